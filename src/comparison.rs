@@ -1,0 +1,136 @@
+//! Runs a problem from end to end.
+
+use crate::error::Result;
+use crate::io::output::Folder;
+use crate::krylov::KrylovSolver;
+use crate::memory::MemoryLimit;
+use crate::precond::Method;
+use crate::problem::Problem;
+use crate::report::Report;
+use crate::task::{self, Bench};
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+/// Runs a problem's task with each of its preconditioners, and with yours.
+///
+/// ```
+/// use phif::{Comparison, Diagonal, Problem};
+///
+/// let problem = Problem::parse(
+///     "Problem(domain: Grid(cells: [32, 32]), f: Constant(1), preconditioners: [Phif()])",
+/// )?;
+/// let report = Comparison::new(problem).with_method(Diagonal).run()?;
+/// println!("{report}");
+/// assert!(report.runs()[0].iterations < report.runs()[1].iterations);
+/// # Ok::<(), phif::Error>(())
+/// ```
+///
+/// It uses the current `rayon` thread pool, and writes no files unless it is given a folder.
+pub struct Comparison<'a> {
+    problem: Problem,
+    methods: Vec<Box<dyn Method + 'a>>,
+    solver: Option<Box<dyn KrylovSolver + 'a>>,
+    output: Option<PathBuf>,
+    memory_limit: Option<usize>,
+    progress: Progress<'a>,
+}
+
+type Progress<'a> = Box<dyn Fn(&str, f64) + 'a>;
+
+impl<'a> Comparison<'a> {
+    /// A comparison of the preconditioners that the problem lists.
+    pub fn new(problem: Problem) -> Self {
+        Self {
+            problem,
+            methods: Vec::new(),
+            solver: None,
+            output: None,
+            memory_limit: None,
+            progress: Box::new(|_, _| ()),
+        }
+    }
+
+    /// Adds a preconditioner, which runs after those of the problem.
+    #[must_use]
+    pub fn with_method(mut self, method: impl Method + 'a) -> Self {
+        self.methods.push(Box::new(method));
+        self
+    }
+
+    /// Replaces the problem's Krylov method.
+    #[must_use]
+    pub fn with_solver(self, solver: impl KrylovSolver + 'a) -> Self {
+        Self { solver: Some(Box::new(solver)), ..self }
+    }
+
+    /// Writes the solution and the report into `folder`, which is created if need be.
+    #[must_use]
+    pub fn with_output(self, folder: impl Into<PathBuf>) -> Self {
+        Self { output: Some(folder.into()), ..self }
+    }
+
+    /// Limits the memory of the whole process. The default is what the system can give.
+    #[must_use]
+    pub fn with_memory_limit(self, bytes: usize) -> Self {
+        Self { memory_limit: Some(bytes), ..self }
+    }
+
+    /// Sets a function that is told what is being done, and the fraction of it that is.
+    #[must_use]
+    pub fn with_progress(self, progress: impl Fn(&str, f64) + 'a) -> Self {
+        Self { progress: Box::new(progress), ..self }
+    }
+
+    /// Runs the comparison. A method that fails is a row of the report, not an error.
+    ///
+    /// # Errors
+    /// If the problem or its data are not valid, or the output folder cannot be written.
+    pub fn run(&self) -> Result<Report> {
+        self.perform().map_err(|error| self.problem.locate(error))
+    }
+
+    /// Writes `matrix.mtx`, `rhs.mtx` and `coordinates.mtx` into `folder`, and solves nothing.
+    ///
+    /// # Errors
+    /// As for [`run`](Self::run).
+    pub fn export(&self, folder: impl AsRef<Path>) -> Result<Report> {
+        let memory = self.memory();
+        let exported = self.problem.model(memory).and_then(|model| {
+            let mut folder = Folder::create(folder.as_ref())?;
+            let findings = task::export(&model, memory, &mut folder)?;
+            Ok(Report::new(self.problem.title(), &findings, Some(&folder)))
+        });
+        exported.map_err(|error| self.problem.locate(error))
+    }
+
+    fn memory(&self) -> MemoryLimit {
+        self.memory_limit.map_or_else(MemoryLimit::available, MemoryLimit::new)
+    }
+
+    fn perform(&self) -> Result<Report> {
+        (self.progress)("reading", 0.0);
+        let (memory, started) = (self.memory(), Instant::now());
+        let model = self.problem.model(memory)?;
+        let reading_seconds = started.elapsed().as_secs_f64();
+        let mut folder = self.output.as_deref().map(Folder::create).transpose()?;
+        let (listed, solver) = (self.problem.methods()?, self.problem.solver()?);
+        let bench = Bench {
+            methods: listed
+                .iter()
+                .map(|method| &**method)
+                .chain(self.methods.iter().map(|method| &**method))
+                .collect(),
+            solver: self.solver.as_deref().or(solver.as_deref()),
+            memory,
+            progress: &*self.progress,
+        };
+        let mut findings = task::perform(&model, &bench, folder.as_mut())?;
+        findings.assembly_seconds += reading_seconds;
+        let mut report = Report::new(self.problem.title(), &findings, folder.as_ref());
+        if let Some(folder) = &mut folder {
+            (self.progress)("writing", 0.0);
+            report.save(findings, folder);
+        }
+        Ok(report)
+    }
+}

@@ -1,0 +1,80 @@
+//! From an equation on a domain to a linear system, and from its solution back to the domain.
+//!
+//! Every scheme integrates the equation over a volume, so a row of the system is a balance of
+//! flows. A scheme has *sites*, its nodes or cells; those that are solved for are the unknowns.
+
+mod balance;
+mod equation;
+mod numbering;
+mod stencil;
+mod summary;
+
+pub(crate) use equation::{Boundary, Condition, Equation, FaceMean, Source};
+pub(crate) use numbering::Numbering;
+pub(crate) use stencil::Stencil;
+pub use summary::Summary;
+
+use crate::domain::{Dataset, Point};
+use crate::error::Result;
+use crate::field::Places;
+use crate::system::System;
+
+/// A linear system, and the scheme that gives it meaning.
+pub(crate) struct Discrete<'a> {
+    pub system: System,
+    pub scheme: Box<dyn Scheme + 'a>,
+    pub notes: Vec<String>,
+}
+
+/// The sites and weights whose sum is the value at a point.
+pub(crate) type Weights = Vec<(usize, f64)>;
+
+/// The values at all sites at one time.
+#[derive(Clone, Copy)]
+pub(crate) struct Snapshot<'a> {
+    pub u: &'a [f64],
+    pub time: f64,
+}
+
+pub(crate) trait Scheme: Sync {
+    fn sites(&self) -> &dyn Places;
+
+    fn numbering(&self) -> &Numbering;
+
+    /// The integral of a site's basis function.
+    fn volume(&self, site: usize) -> f64;
+
+    /// The right-hand side.
+    fn load(&self, time: f64) -> Result<Vec<f64>>;
+
+    /// For each unknown, a bound on what quadrature may have added to its load.
+    fn load_uncertainty(&self) -> Result<Vec<f64>>;
+
+    /// Writes the prescribed values into `u`.
+    fn hold(&self, u: &mut [f64], time: f64) -> Result<()>;
+
+    /// The discrete ∫ a |∇u|².
+    fn energy(&self, snapshot: Snapshot<'_>) -> Result<f64>;
+
+    /// The net flow out through each named boundary.
+    fn boundary_flows(&self, snapshot: Snapshot<'_>) -> Result<Vec<(String, f64)>>;
+
+    /// Fails if the point lies outside the domain.
+    fn locate(&self, point: Point) -> Result<Weights>;
+
+    fn value_at(&self, point: Point, snapshot: Snapshot<'_>) -> Result<f64> {
+        Ok(self.locate(point)?.iter().map(|&(site, weight)| weight * snapshot.u[site]).sum())
+    }
+
+    /// `u`, `a` and the flux -a ∇u.
+    fn dataset(&self, snapshot: Snapshot<'_>) -> Result<Dataset>;
+}
+
+impl Discrete<'_> {
+    /// The values at all sites, from those of the unknowns.
+    pub fn expand(&self, x: &[f64], time: f64) -> Result<Vec<f64>> {
+        let mut u = self.scheme.numbering().scatter(x);
+        self.scheme.hold(&mut u, time)?;
+        Ok(u)
+    }
+}

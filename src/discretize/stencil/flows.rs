@@ -1,0 +1,109 @@
+//! What flows through a stencil's network: the energy, and the flow through each boundary.
+
+use super::{Face, Stencil};
+use crate::discretize::{Boundary, Snapshot};
+use crate::domain::Centering;
+use crate::error::Result;
+use std::collections::HashMap;
+
+impl Face {
+    pub(super) fn inflow(&self, u: &[f64]) -> f64 {
+        self.supply - self.conductance * u[self.site]
+    }
+}
+
+impl<'a> Stencil<'a> {
+    /// The Dirichlet sides on which a node lies.
+    pub(super) fn holding_sides(
+        &self,
+        index: [usize; 3],
+    ) -> impl Iterator<Item = (usize, &'a Boundary)> {
+        let sides = (0..6).filter_map(|side| Some((side, self.sides[side].as_ref()?.boundary)));
+        sides.filter(move |&(side, boundary)| {
+            boundary.is_dirichlet() && self.sites.neighbour(index, side).is_none()
+        })
+    }
+
+    /// Σ conductance × difference², over the links and the half cells at the boundary.
+    pub(super) fn dissipation(&self, Snapshot { u, time }: Snapshot<'_>) -> Result<f64> {
+        let mut energy = self.numbering.sum(|site| {
+            let index = self.sites.index(site);
+            let links = (0..self.sites.grid.dimension)
+                .filter_map(|axis| self.link(site, index, 2 * axis + 1));
+            links.map(|(other, conductance)| conductance * (u[other] - u[site]).powi(2)).sum()
+        });
+        for (side, _, indices) in self.open_sides() {
+            for index in indices {
+                let inflow = self.face(index, side, time)?.inflow(u);
+                energy += if inflow == 0.0 {
+                    0.0
+                } else {
+                    inflow * self.resistance_to_face(index, side) * inflow
+                };
+            }
+        }
+        Ok(energy)
+    }
+
+    pub(super) fn outflows(&self, snapshot: Snapshot<'_>) -> Result<Vec<(String, f64)>> {
+        let Snapshot { u, time } = snapshot;
+        let (f, mut wells) = (self.source_density(time)?, HashMap::new());
+        self.wells()?
+            .into_iter()
+            .for_each(|(site, rate)| *wells.entry(site).or_insert(0.0) += rate);
+        let mut flows: Vec<_> =
+            self.equation.boundaries.iter().map(|b| (b.name.clone(), 0.0)).collect();
+        for (side, boundary, indices) in self.open_sides() {
+            let mut outflow = 0.0;
+            for index in indices {
+                let face = self.face(index, side, time)?;
+                outflow += if boundary.is_dirichlet() && self.sites.centering == Centering::Nodes {
+                    let produced = (f.at(face.site) - self.b.at(face.site) * u[face.site])
+                        * self.sites.volume(index);
+                    self.reaction(
+                        &face,
+                        side,
+                        produced + wells.get(&face.site).unwrap_or(&0.0),
+                        snapshot,
+                    )?
+                } else {
+                    -face.inflow(u)
+                };
+            }
+            flows
+                .iter_mut()
+                .filter(|flow| flow.0 == boundary.name)
+                .for_each(|flow| flow.1 += outflow);
+        }
+        Ok(flows)
+    }
+
+    /// What leaves a held node through `side`, so that its control volume balances. Where held
+    /// sides meet, each takes what arrives along its own axis, and the rest is shared by area.
+    fn reaction(
+        &self,
+        face: &Face,
+        side: usize,
+        produced: f64,
+        Snapshot { u, time }: Snapshot<'_>,
+    ) -> Result<f64> {
+        let (mut own, mut shared) = (0.0, produced);
+        for (towards, other, conductance) in self.links(face.site, face.index) {
+            let inflow = conductance * (u[other] - u[face.site]);
+            if towards / 2 == side / 2 {
+                own += inflow;
+            } else if self.holding_sides(face.index).all(|(held, _)| held / 2 != towards / 2) {
+                shared += inflow;
+            }
+        }
+        for open in
+            self.sites.grid.sides().filter(|&open| self.sites.neighbour(face.index, open).is_none())
+        {
+            shared += self.face(face.index, open, time)?.inflow(u);
+        }
+        let area = |side: usize| self.sites.area(face.index, side / 2);
+        Ok(own
+            + shared * area(side)
+                / self.holding_sides(face.index).map(|held| area(held.0)).sum::<f64>())
+    }
+}

@@ -1,0 +1,370 @@
+//! The 5- and 7-point stencils: finite differences on the nodes, finite volumes on the cells.
+//!
+//! Both are networks. Neighbouring sites are joined by a conductance, and each face on the
+//! boundary passes an inflow that is linear in the value of the site behind it.
+
+mod flows;
+mod pieces;
+mod view;
+
+use super::equation::{assign_sides, outside, steps_within};
+use super::numbering::Role;
+use super::{Boundary, Condition, Discrete, Equation, Numbering, Scheme, Snapshot, Weights};
+use crate::domain::{Centering, Dataset, GridSites, Point};
+use crate::error::{Error, Result};
+use crate::field::{Places, Range, Samples};
+use crate::linalg::sparse::{Matrix, from_rows};
+use crate::memory::MemoryLimit;
+use crate::partition::{Geometry, Lattice};
+use crate::system::{System, too_many_entries};
+use rayon::prelude::*;
+
+pub(crate) struct Stencil<'a> {
+    equation: &'a Equation,
+    sites: GridSites,
+    a: [Samples; 3],
+    b: Samples,
+    sides: [Option<Side<'a>>; 6],
+    numbering: Numbering,
+}
+
+/// A side of the grid with a condition on it.
+struct Side<'a> {
+    boundary: &'a Boundary,
+    /// From each site on it to the prescribed or ambient value.
+    conductances: Vec<f64>,
+}
+
+/// A face on the boundary. Through it flows `supply - conductance * u` into its site.
+struct Face {
+    site: usize,
+    index: [usize; 3],
+    conductance: f64,
+    supply: f64,
+}
+
+impl<'a> Stencil<'a> {
+    pub fn discretize(
+        equation: &'a Equation,
+        sites: GridSites,
+        memory: MemoryLimit,
+    ) -> Result<Discrete<'a>> {
+        let entries = assign_sides(&equation.boundaries, &sites.grid)?;
+        let a = equation.a.sample_axes(&sites)?;
+        let b = equation.b.sample("b", Range::Any, &sites, 0.0)?;
+        let numbering = Numbering::new(Vec::new());
+        let mut stencil = Self { equation, sites, a, b, sides: Default::default(), numbering };
+        stencil.numbering.roles = stencil.roles()?;
+        for (side, entry) in entries.into_iter().enumerate() {
+            stencil.sides[side] =
+                entry.map(|entry| stencil.side(side, &equation.boundaries[entry])).transpose()?;
+        }
+        let mut notes = Vec::new();
+        let null_space = stencil.number_unknowns(&mut notes)?;
+        let bytes = stencil.numbering.sites.len() * (2 * sites.grid.dimension + 4) * 12;
+        let remedy = "use fewer cells, or raise --memory-limit";
+        memory
+            .require(bytes, "the matrix of these cells", remedy)
+            .map_err(|e| e.under("domain"))?;
+        let lattice = Lattice {
+            shape: sites.shape,
+            steps: sites.grid.cells,
+            sites: stencil.numbering.sites.clone(),
+        };
+        let system = System::assembled(stencil.matrix()?, Geometry::Lattice(lattice), null_space)?;
+        Ok(Discrete { system, scheme: Box::new(stencil), notes })
+    }
+
+    /// Marks the sites that are masked, or where `a` is zero.
+    fn roles(&self) -> Result<Vec<Role>> {
+        let mask = self
+            .equation
+            .mask
+            .as_ref()
+            .map(|mask| mask.sample("mask", Range::Any, &self.sites, 0.0));
+        let mask = mask.transpose()?.unwrap_or(Samples::Uniform(1.0));
+        let is_inside = |site| mask.at(site) != 0.0 && self.a.iter().any(|a| a.at(site) != 0.0);
+        let role = |site| if is_inside(site) { Role::Unknown } else { Role::Outside };
+        let roles: Vec<Role> = (0..self.sites.len()).into_par_iter().map(role).collect();
+        let key = |site| if mask.at(site) == 0.0 { "mask" } else { "a" };
+        if !roles.contains(&Role::Unknown) {
+            let cause = "the domain is empty: `a` or `mask` is zero everywhere";
+            return Err(Error::input(cause, "give some cells a positive value").under(key(0)));
+        }
+        match roles.iter().position(|&role| role == Role::Outside) {
+            Some(site) if self.sites.centering == Centering::Nodes => Err(Error::input(
+                format!(
+                    "`{}` is zero at {}, and FiniteDifference cannot leave out a node",
+                    key(site),
+                    self.sites.describe(site)
+                ),
+                "use `scheme: FiniteVolume`, which leaves out such cells",
+            )
+            .under(key(site))),
+            _ => Ok(roles),
+        }
+    }
+
+    /// Applies a condition to a side. Dirichlet nodes are held; a cell is joined to its face.
+    fn side(&mut self, side: usize, boundary: &'a Boundary) -> Result<Side<'a>> {
+        let mut conductances = Vec::new();
+        for index in self.sites.on_side(side) {
+            let site = self.sites.site(index);
+            let outer = match (boundary.is_dirichlet(), self.sites.centering) {
+                _ if !self.numbering.is_inside(site) => 0.0,
+                (true, Centering::Nodes) => {
+                    self.numbering.roles[site] = Role::Held;
+                    0.0
+                }
+                (true, Centering::Cells) => f64::INFINITY,
+                (false, _) => {
+                    boundary.transfer(self.face_position(index, side))?
+                        * self.sites.area(index, side / 2)
+                }
+            };
+            conductances.push(1.0 / (1.0 / outer + self.resistance_to_face(index, side)));
+        }
+        Ok(Side { boundary, conductances })
+    }
+
+    /// The resistance of the half cell between a site and the boundary. A node has none.
+    fn resistance_to_face(&self, index: [usize; 3], side: usize) -> f64 {
+        let (axis, site) = (side / 2, self.sites.site(index));
+        match self.sites.centering {
+            Centering::Nodes => 0.0,
+            Centering::Cells => {
+                0.5 * self.sites.grid.spacing[axis]
+                    / (self.a[axis].at(site) * self.sites.area(index, axis))
+            }
+        }
+    }
+
+    fn face_position(&self, index: [usize; 3], side: usize) -> Point {
+        let (mut point, grid, axis) = (self.sites.position(index), &self.sites.grid, side / 2);
+        point[axis] = grid.origin[axis] + (side % 2) as f64 * grid.length(axis);
+        point
+    }
+
+    /// The face of a site on the boundary `side`.
+    fn face(&self, index: [usize; 3], side: usize, time: f64) -> Result<Face> {
+        let mut face = Face { site: self.sites.site(index), index, conductance: 0.0, supply: 0.0 };
+        if let Some(Side { boundary, conductances }) = &self.sides[side] {
+            face.conductance = conductances[self.sites.place_on_side(index, side)];
+            let weight = match boundary.condition {
+                Condition::Neumann(_) => self.sites.area(index, side / 2),
+                _ => face.conductance,
+            };
+            face.supply = weight * boundary.value(self.face_position(index, side), time)?;
+        }
+        Ok(face)
+    }
+
+    /// The sides that have a condition, each with the sites of the domain along it.
+    fn open_sides(
+        &self,
+    ) -> impl Iterator<Item = (usize, &'a Boundary, impl Iterator<Item = [usize; 3]>)> {
+        let is_inside = |index: &[usize; 3]| self.numbering.is_inside(self.sites.site(*index));
+        (0..6).filter_map(move |side| {
+            Some((
+                side,
+                self.sides[side].as_ref()?.boundary,
+                self.sites.on_side(side).filter(is_inside),
+            ))
+        })
+    }
+
+    /// The neighbour of a site towards `side`, and the conductance between them.
+    #[inline]
+    fn link(&self, site: usize, index: [usize; 3], side: usize) -> Option<(usize, f64)> {
+        let (axis, other) = (side / 2, self.sites.neighbour(index, side)?);
+        self.numbering.is_inside(other).then(|| {
+            let a = self.equation.face_mean.of(self.a[axis].at(site), self.a[axis].at(other));
+            (other, a * (self.sites.area(index, axis) / self.sites.grid.spacing[axis]))
+        })
+    }
+
+    /// All links of a site, as side, neighbour and conductance.
+    #[inline]
+    fn links(&self, site: usize, index: [usize; 3]) -> impl Iterator<Item = (usize, usize, f64)> {
+        let sides = 0..2 * self.sites.grid.dimension;
+        sides
+            .filter_map(move |side| self.link(site, index, side).map(|(other, c)| (side, other, c)))
+    }
+
+    fn matrix(&self) -> Result<Matrix> {
+        let row = |_: &mut (), unknown: usize, entries: &mut Vec<(u32, f64)>| {
+            let site = self.numbering.sites[unknown] as usize;
+            let index = self.sites.index(site);
+            let (mut diagonal, mut place) = (self.b.at(site) * self.sites.volume(index), 0);
+            // In this order the columns ascend, except across a periodic side.
+            for side in
+                [4, 2, 0, 1, 3, 5].into_iter().filter(|side| side / 2 < self.sites.grid.dimension)
+            {
+                if side == 1 {
+                    place = entries.len();
+                    entries.push((unknown as u32, 0.0));
+                }
+                match (self.link(site, index, side), &self.sides[side]) {
+                    (Some((other, conductance)), _) if other != site && conductance != 0.0 => {
+                        diagonal += conductance;
+                        entries.extend(
+                            self.numbering.unknown_at(other).map(|j| (j as u32, -conductance)),
+                        );
+                    }
+                    (None, Some(open)) if self.sites.neighbour(index, side).is_none() => {
+                        diagonal += open.conductances[self.sites.place_on_side(index, side)];
+                    }
+                    _ => {}
+                }
+            }
+            entries[place].1 = diagonal;
+        };
+        let size = self.numbering.sites.len();
+        from_rows((size, size), || (), row).ok_or_else(too_many_entries)
+    }
+
+    /// What the point sources put into which sites.
+    fn wells(&self) -> Result<Weights> {
+        let mut wells = Vec::new();
+        for (number, source) in self.equation.sources.iter().enumerate() {
+            let weights = match self.sites.centering {
+                Centering::Nodes => self.locate(source.at),
+                Centering::Cells => {
+                    self.home(source.at).map(|home| vec![(self.sites.site(home.0), 1.0)])
+                }
+            };
+            let weights = weights.map_err(|error| error.under_item(number).under("sources"))?;
+            wells.extend(weights.into_iter().map(|(site, weight)| (site, weight * source.rate)));
+        }
+        Ok(wells)
+    }
+
+    /// The site nearest to a point, and how many steps the point lies from it.
+    fn home(&self, point: Point) -> Result<([usize; 3], [f64; 3])> {
+        let (sites, steps) = (&self.sites, steps_within(&self.sites.grid, point)?);
+        let (mut index, mut offsets) = ([0; 3], [0.0; 3]);
+        for axis in 0..sites.grid.dimension {
+            let last = sites.grid.cells[axis] - usize::from(sites.centering == Centering::Cells);
+            // The nudge keeps a point on a face in the upper cell, whatever rounding did to it.
+            let nearest = ((steps[axis] - sites.offset() + 0.5 + 1e-9) as usize).min(last);
+            (index[axis], offsets[axis]) =
+                (nearest % sites.shape[axis], steps[axis] - sites.offset() - nearest as f64);
+        }
+        if !self.numbering.is_inside(sites.site(index)) {
+            let remedy =
+                format!("move it: {}, is masked or has a = 0", sites.describe(sites.site(index)));
+            return Err(outside(point, sites.grid.dimension, remedy));
+        }
+        Ok((index, offsets))
+    }
+
+    fn source_density(&self, time: f64) -> Result<Samples> {
+        self.equation.f.sample("f", Range::Any, &self.sites, time)
+    }
+}
+
+impl Scheme for Stencil<'_> {
+    fn sites(&self) -> &dyn Places {
+        &self.sites
+    }
+
+    fn numbering(&self) -> &Numbering {
+        &self.numbering
+    }
+
+    fn volume(&self, site: usize) -> f64 {
+        self.sites.volume(self.sites.index(site))
+    }
+
+    fn load(&self, time: f64) -> Result<Vec<f64>> {
+        let f = self.source_density(time)?;
+        let mut load = match f {
+            Samples::Uniform(0.0) => vec![0.0; self.numbering.sites.len()],
+            _ => self.numbering.gather(|site| f.at(site) * self.volume(site)),
+        };
+        let mut add = |site, inflow| {
+            self.numbering.unknown_at(site).into_iter().for_each(|i| load[i] += inflow)
+        };
+        self.wells()?.into_iter().for_each(|(site, rate)| add(site, rate));
+        for (side, boundary, indices) in self.open_sides() {
+            for index in indices {
+                let face = self.face(index, side, time)?;
+                add(face.site, face.supply);
+                // A held node's only neighbour that can be unknown is the one straight inward.
+                if boundary.is_dirichlet() && self.numbering.roles[face.site] == Role::Held {
+                    let value = boundary.value(self.sites.position(index), time)?;
+                    self.link(face.site, index, side ^ 1)
+                        .into_iter()
+                        .for_each(|(other, c)| add(other, c * value));
+                }
+            }
+        }
+        Ok(load)
+    }
+
+    /// Second differences, which bound the error of both the midpoint and the trapezoidal rule,
+    /// and grow from O(h²) to O(h) where the data jump.
+    fn load_uncertainty(&self) -> Result<Vec<f64>> {
+        let roughness = |index: [usize; 3], axis: usize, value: &dyn Fn(usize) -> f64| {
+            let around = [2 * axis, 2 * axis + 1].map(|side| self.sites.neighbour(index, side));
+            let here = value(self.sites.site(index));
+            0.5 * around.into_iter().flatten().map(|other| value(other) - here).sum::<f64>().abs()
+        };
+        let (f, axes) = (self.source_density(0.0)?, 0..self.sites.grid.dimension);
+        let mut bounds = self.numbering.gather(|site| {
+            let rough =
+                axes.clone().map(|axis| roughness(self.sites.index(site), axis, &|s| f.at(s)));
+            self.volume(site) * rough.sum::<f64>()
+        });
+        for (side, boundary, indices) in self.open_sides() {
+            let inflow = |site| {
+                boundary.value(self.face_position(self.sites.index(site), side), 0.0).unwrap_or(0.0)
+            };
+            for index in indices {
+                let rough: f64 = axes.clone().map(|axis| roughness(index, axis, &inflow)).sum();
+                let unknown = self.numbering.unknown_at(self.sites.site(index));
+                unknown
+                    .into_iter()
+                    .for_each(|i| bounds[i] += rough * self.sites.area(index, side / 2));
+            }
+        }
+        Ok(bounds)
+    }
+
+    fn hold(&self, u: &mut [f64], time: f64) -> Result<()> {
+        let held = self
+            .open_sides()
+            .filter(|open| open.1.is_dirichlet() && self.sites.centering == Centering::Nodes);
+        for (_, _, indices) in held {
+            for index in indices {
+                // Where held sides meet, a node takes the mean of their values.
+                let values = self
+                    .holding_sides(index)
+                    .map(|(_, held)| held.value(self.sites.position(index), time));
+                u[self.sites.site(index)] =
+                    values.sum::<Result<f64>>()? / self.holding_sides(index).count() as f64;
+            }
+        }
+        Ok(())
+    }
+
+    fn energy(&self, snapshot: Snapshot<'_>) -> Result<f64> {
+        self.dissipation(snapshot)
+    }
+
+    fn boundary_flows(&self, snapshot: Snapshot<'_>) -> Result<Vec<(String, f64)>> {
+        self.outflows(snapshot)
+    }
+
+    fn locate(&self, point: Point) -> Result<Weights> {
+        self.home(point).map(|(index, offsets)| self.multilinear(index, offsets))
+    }
+
+    fn value_at(&self, point: Point, snapshot: Snapshot<'_>) -> Result<f64> {
+        self.interpolate(point, snapshot)
+    }
+
+    fn dataset(&self, snapshot: Snapshot<'_>) -> Result<Dataset> {
+        self.view(snapshot)
+    }
+}

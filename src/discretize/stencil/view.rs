@@ -1,0 +1,102 @@
+//! A stencil's solution between its sites, and as arrays for a viewer.
+
+use super::Stencil;
+use crate::discretize::{Snapshot, Weights};
+use crate::domain::{Array, Centering, Dataset, Location, Point, Shape};
+use crate::error::Result;
+use rayon::prelude::*;
+
+impl Stencil<'_> {
+    /// Multilinear weights, over the sites that can be reached from the site at `home`.
+    pub(super) fn multilinear(&self, home: [usize; 3], offsets: [f64; 3]) -> Weights {
+        let mut weights = vec![(self.sites.site(home), 1.0)];
+        for (axis, offset) in offsets.into_iter().enumerate().filter(|offset| offset.1 != 0.0) {
+            for k in 0..weights.len() {
+                let (site, weight) = weights[k];
+                if let Some((other, _)) =
+                    self.link(site, self.sites.index(site), 2 * axis + usize::from(offset > 0.0))
+                {
+                    weights[k].1 = weight * (1.0 - offset.abs());
+                    weights.push((other, weight * offset.abs()));
+                }
+            }
+        }
+        weights
+    }
+
+    /// Between the last cell centre and the boundary, the value runs to that on the face.
+    pub(super) fn interpolate(
+        &self,
+        point: Point,
+        Snapshot { u, time }: Snapshot<'_>,
+    ) -> Result<f64> {
+        let (home, offsets) = self.home(point)?;
+        let mut sum = 0.0;
+        for (site, weight) in self.multilinear(home, offsets) {
+            let index = self.sites.index(site);
+            sum += weight * u[site];
+            for (axis, offset) in offsets.into_iter().enumerate().filter(|offset| offset.1 != 0.0) {
+                let side = 2 * axis + usize::from(offset > 0.0);
+                if self.sites.neighbour(index, side).is_none() && self.a[axis].at(site) > 0.0 {
+                    let rise = self.face(index, side, time)?.inflow(u)
+                        * self.resistance_to_face(index, side);
+                    sum += weight * 2.0 * offset.abs() * rise;
+                }
+            }
+        }
+        Ok(sum)
+    }
+
+    /// -a ∇u at a site: the mean of the flows through the two faces across each axis.
+    fn flux(&self, site: usize, Snapshot { u, time }: Snapshot<'_>) -> Result<[f64; 3]> {
+        let (index, mut flux) = (self.sites.index(site), [0.0; 3]);
+        for (axis, flux) in flux.iter_mut().enumerate().take(self.sites.grid.dimension) {
+            let (mut forward, mut faces) = (0.0, 2.0);
+            for (side, sign) in [(2 * axis, 1.0), (2 * axis + 1, -1.0)] {
+                if let Some((other, conductance)) = self.link(site, index, side) {
+                    forward += sign * conductance * (u[other] - u[site]);
+                } else if self.sites.neighbour(index, side).is_some() {
+                    continue;
+                } else if self.sites.centering == Centering::Cells {
+                    forward += sign * self.face(index, side, time)?.inflow(u);
+                } else if self.holding_sides(index).any(|held| held.0 == side) {
+                    faces -= 1.0;
+                } else {
+                    // The node lies on the boundary, where the condition gives the flux itself.
+                    (forward, faces) = (sign * self.face(index, side, time)?.inflow(u), 1.0);
+                    break;
+                }
+            }
+            *flux = forward / faces / self.sites.area(index, axis);
+        }
+        Ok(flux)
+    }
+
+    pub(super) fn view(&self, snapshot: Snapshot<'_>) -> Result<Dataset> {
+        let sites = 0..self.sites.len();
+        let mut flux = vec![0.0; 3 * sites.len()];
+        let inside =
+            flux.par_chunks_mut(3).enumerate().filter(|(site, _)| self.numbering.is_inside(*site));
+        inside.try_for_each(|(site, flux)| {
+            self.flux(site, snapshot).map(|value| flux.copy_from_slice(&value))
+        })?;
+        let axes = &self.a[..if self.equation.a.is_scalar() { 1 } else { 3 }];
+        let a = sites.clone().flat_map(|site| axes.iter().map(move |a| a.at(site))).collect();
+        let hidden: Vec<bool> = sites.map(|site| !self.numbering.is_inside(site)).collect();
+        let arrays = [("u", 1, snapshot.u.to_vec()), ("a", axes.len(), a), ("flux", 3, flux)];
+        let location = if self.sites.centering == Centering::Cells {
+            Location::Cells
+        } else {
+            Location::Points
+        };
+        let array = |(name, components, values): (&str, _, _)| Array {
+            name: name.into(),
+            location,
+            components,
+            values: self.sites.closed(values, components),
+        };
+        let (shape, hidden) =
+            (Shape::Grid(self.sites.grid), hidden.contains(&true).then_some(hidden));
+        Ok(Dataset { shape, arrays: arrays.map(array).into(), hidden })
+    }
+}

@@ -1,0 +1,78 @@
+//! The numbers that describe a solution.
+
+use super::{Discrete, Snapshot};
+use crate::domain::Point;
+use crate::error::Result;
+use crate::field::{Field, Range};
+use serde::Serialize;
+use std::collections::BTreeMap;
+
+/// The numbers that describe a solution u.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The least value.
+    pub min: f64,
+    /// The largest value.
+    pub max: f64,
+    /// The mean, weighted by volume.
+    pub mean: f64,
+    /// The discrete ∫ a |∇u|².
+    pub energy: f64,
+    /// The net flow out through each named boundary.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub flux: BTreeMap<String, f64>,
+    /// The value at each probe.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub probes: Vec<f64>,
+    /// The largest difference from the exact solution.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error_max: Option<f64>,
+    /// The L² norm of that difference.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error_l2: Option<f64>,
+}
+
+impl Discrete<'_> {
+    /// Finds a misplaced probe or a faulty exact solution before any time is spent on solving.
+    pub fn check_queries(&self, probes: &[Point], exact: Option<&Field>) -> Result<()> {
+        for (number, &probe) in probes.iter().enumerate() {
+            self.scheme.locate(probe).map_err(|error| error.under_item(number).under("probes"))?;
+        }
+        let steady = exact.filter(|exact| !exact.depends_on_time());
+        steady.map_or(Ok(()), |exact| {
+            exact.sample("exact", Range::Any, self.scheme.sites(), 0.0).map(drop)
+        })
+    }
+
+    pub fn summarize(
+        &self,
+        snapshot: Snapshot<'_>,
+        probes: &[Point],
+        exact: Option<&Field>,
+    ) -> Result<Summary> {
+        let (scheme, numbering, u) = (&self.scheme, self.scheme.numbering(), snapshot.u);
+        let inside = || (0..u.len()).filter(|&site| numbering.is_inside(site));
+        let mut summary = Summary {
+            min: inside().map(|site| u[site]).fold(f64::INFINITY, f64::min),
+            max: inside().map(|site| u[site]).fold(f64::NEG_INFINITY, f64::max),
+            mean: numbering.sum(|site| scheme.volume(site) * u[site])
+                / numbering.sum(|site| scheme.volume(site)),
+            energy: scheme.energy(snapshot)?,
+            flux: scheme.boundary_flows(snapshot)?.into_iter().collect(),
+            probes: probes
+                .iter()
+                .map(|&probe| scheme.value_at(probe, snapshot))
+                .collect::<Result<_>>()?,
+            ..Summary::default()
+        };
+        if let Some(exact) = exact {
+            let exact = exact.sample("exact", Range::Any, scheme.sites(), snapshot.time)?;
+            let error = |site: usize| (u[site] - exact.at(site)).abs();
+            summary.error_max = Some(inside().map(error).fold(0.0, f64::max));
+            summary.error_l2 =
+                Some(numbering.sum(|site| scheme.volume(site) * error(site).powi(2)).sqrt());
+        }
+        Ok(summary)
+    }
+}

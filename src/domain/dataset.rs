@@ -1,0 +1,27 @@
+//! Values on a domain, ready to be written or drawn.
+
+use super::Grid;
+
+pub(crate) struct Dataset {
+    pub shape: Shape,
+    pub arrays: Vec<Array>,
+    /// Which cells lie outside the domain, if any do.
+    pub hidden: Option<Vec<bool>>,
+}
+
+pub(crate) enum Shape {
+    Grid(Grid),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Location {
+    Points,
+    Cells,
+}
+
+pub(crate) struct Array {
+    pub name: String,
+    pub location: Location,
+    pub components: usize,
+    pub values: Vec<f64>,
+}

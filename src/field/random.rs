@@ -1,0 +1,120 @@
+//! Random fields: seeded noise, smoothed by a Gaussian.
+//!
+//! A seed must give the same field in every release, so nothing here may change its arithmetic.
+
+use crate::domain::GridSites;
+use crate::linalg::random::{fill_normal, fill_uniform};
+use crate::linalg::vector;
+use rayon::prelude::*;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum RandomField {
+    /// The paper's field: `high` where smoothed uniform noise is above its median, else `low`.
+    HighContrast { low: f64, high: f64, width: f64, seed: u64 },
+    /// exp(σ g), where the smooth Gaussian field g has mean 0 and variance 1 over the sites.
+    LogNormal { sigma: f64, width: f64, seed: u64 },
+}
+
+impl RandomField {
+    pub fn generate(self, sites: &GridSites) -> Vec<f64> {
+        let mut values = vec![0.0; sites.len()];
+        match self {
+            Self::HighContrast { low, high, width, seed } => {
+                fill_uniform(&mut values, seed, 0);
+                let mut copy = smooth(&mut values, sites, width);
+                copy.copy_from_slice(&values);
+                let median = *copy.select_nth_unstable_by((values.len() - 1) / 2, f64::total_cmp).1;
+                values
+                    .par_iter_mut()
+                    .for_each(|value| *value = if *value > median { high } else { low });
+            }
+            Self::LogNormal { sigma, width, seed } => {
+                fill_normal(&mut values, seed, 0);
+                smooth(&mut values, sites, width);
+                let count = values.len() as f64;
+                let mean = values.iter().sum::<f64>() / count;
+                values.par_iter_mut().for_each(|value| *value -= mean);
+                let deviation = vector::norm(&values) / count.sqrt();
+                let scale = if deviation > 0.0 { sigma / deviation } else { 0.0 };
+                values.par_iter_mut().for_each(|value| *value = libm::exp(scale * *value));
+            }
+        }
+        values
+    }
+}
+
+/// Convolves with a Gaussian whose standard deviation is `width` steps, cut off at four of them.
+/// The noise wraps around periodic sides and is mirrored at the others. Returns its scratch.
+fn smooth(values: &mut Vec<f64>, sites: &GridSites, width: f64) -> Vec<f64> {
+    let mut smoothed = vec![0.0; values.len()];
+    let radius = (4.0 * width).round() as usize;
+    if radius == 0 {
+        return smoothed;
+    }
+    let weight = |k: usize| libm::exp(-0.5 * ((k as f64 - radius as f64) / width).powi(2));
+    let total: f64 = (0..=2 * radius).map(weight).sum();
+    let weights: Vec<f64> = (0..=2 * radius).map(|k| weight(k) / total).collect();
+    let [nx, ny, _] = sites.shape;
+    for axis in 0..sites.grid.dimension {
+        let n = sites.shape[axis];
+        let period = if sites.grid.periodic[axis] { n } else { 2 * n };
+        let folded = |k: usize| (k + period - radius % period) % period;
+        let sources: Vec<usize> =
+            (0..n + 2 * radius).map(folded).map(|k| k.min(2 * n - 1 - k)).collect();
+        let lines = smoothed.par_chunks_mut(nx).enumerate();
+        lines.for_each_init(Vec::new, |padded, (line, sums)| {
+            let (position, stride) = if axis == 1 { (line % ny, 1) } else { (line / ny, ny) };
+            if axis == 0 {
+                padded.clear();
+                padded.extend(sources.iter().map(|&i| values[line * nx + i]));
+            }
+            sums.fill(0.0);
+            for (k, weight) in weights.iter().enumerate() {
+                let shifted = match axis {
+                    0 => &padded[k..],
+                    _ => {
+                        &values[(line - position * stride + sources[position + k] * stride) * nx..]
+                    }
+                };
+                sums.iter_mut().zip(shifted).for_each(|(sum, value)| *sum += weight * value);
+            }
+        });
+        std::mem::swap(values, &mut smoothed);
+    }
+    smoothed
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::domain::{Centering, Grid};
+
+    fn cells(cells: [usize; 3], periodic: bool) -> GridSites {
+        let periodic = [periodic; 3];
+        Grid { dimension: 3, cells, spacing: [1.0; 3], origin: [0.0; 3], periodic }
+            .sites(Centering::Cells)
+    }
+
+    #[test]
+    fn smoothing_spreads_a_spike_into_a_gaussian() {
+        let sites = cells([31, 33, 35], true);
+        let mut values = vec![0.0; sites.len()];
+        values[0] = 1.0;
+        smooth(&mut values, &sites, 2.0);
+        let peak = (8.0 * std::f64::consts::PI).powf(-1.5);
+        assert!((values[0] / peak - 1.0).abs() < 1e-3);
+        assert!(
+            (values[sites.site([29, 1, 32])] / values[0] - (-14.0f64 / 8.0).exp()).abs() < 1e-12
+        );
+    }
+
+    #[test]
+    fn the_fields_have_the_stated_statistics() {
+        let sites = cells([20, 3, 10], false);
+        let contrast =
+            RandomField::HighContrast { low: 1.0, high: 2.0, width: 4.0, seed: 3 }.generate(&sites);
+        assert_eq!(contrast.iter().sum::<f64>(), 900.0);
+        let normal = RandomField::LogNormal { sigma: 2.0, width: 1.5, seed: 3 }.generate(&sites);
+        assert!((normal.iter().map(|a| a.ln().powi(2)).sum::<f64>() / 600.0 - 4.0).abs() < 1e-10);
+    }
+}

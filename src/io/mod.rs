@@ -1,0 +1,35 @@
+//! File formats, one to a file.
+
+pub(crate) mod market_writer;
+pub(crate) mod output;
+pub(crate) mod text;
+pub(crate) mod vtk_writer;
+
+use crate::error::{Error, ErrorKind, Result};
+use std::io::Read;
+use std::path::Path;
+
+/// The bytes of a file, which is refused unread if it has more than `limit`.
+pub(crate) fn read(path: &Path, limit: usize) -> Result<Vec<u8>> {
+    let failed = |error: std::io::Error| {
+        let remedy = "check the path; within a problem file it is relative to that file";
+        Error::new(ErrorKind::Io, format!("cannot read {}: {error}", path.display()), remedy)
+    };
+    let too_large = || {
+        let cause = format!(
+            "{} is larger than the limit of {}",
+            path.display(),
+            crate::memory::format_bytes(limit)
+        );
+        Error::input(cause, "check that it is the file that you meant")
+    };
+    let file = std::fs::File::open(path).map_err(failed)?;
+    let size = file.metadata().map_err(failed)?.len();
+    if size > limit as u64 {
+        return Err(too_large());
+    }
+    let mut bytes = Vec::with_capacity(size as usize);
+    // A pipe or a device reports no size.
+    file.take((limit as u64).saturating_add(1)).read_to_end(&mut bytes).map_err(failed)?;
+    if bytes.len() > limit { Err(too_large()) } else { Ok(bytes) }
+}

@@ -1,0 +1,73 @@
+//! Writes VTK's XML files, for ParaView.
+
+use super::output::Folder;
+use crate::domain::{Dataset, Grid, Location, Shape};
+use crate::error::Result;
+use std::io::{self, Write};
+use vtkio::model::{
+    Attribute, Attributes, ByteOrder, DataSet, Extent, ImageDataPiece, Piece, Version, Vtk,
+};
+use vtkio::xml::Compressor;
+
+/// The value in `vtkGhostType` that hides a cell.
+const HIDDEN_CELL: u8 = 32;
+
+/// Writes `stem.vti` or `stem.vtu`, and returns that name.
+pub(crate) fn write(folder: &mut Folder, stem: &str, dataset: Dataset) -> Result<String> {
+    let name = match dataset.shape {
+        Shape::Grid(_) => format!("{stem}.vti"),
+    };
+    folder.write(&name, |out| serialize(out, dataset))?;
+    Ok(name)
+}
+
+fn serialize(out: &mut dyn Write, Dataset { shape, arrays, hidden }: Dataset) -> io::Result<()> {
+    let mut data = Attributes::new();
+    for array in arrays {
+        let attribute = match (array.name.as_str(), array.components) {
+            ("flux", 3) => Attribute::vectors(array.name),
+            // The first scalar array is the one that a viewer shows.
+            (_, 1) if data.point.is_empty() && data.cell.is_empty() => {
+                Attribute::scalars(array.name, 1)
+            }
+            (_, components) => Attribute::generic(array.name, components as u32),
+        };
+        let list =
+            if array.location == Location::Points { &mut data.point } else { &mut data.cell };
+        list.push(attribute.with_data(array.values));
+    }
+    data.cell.extend(hidden.map(|hidden| {
+        let flags: Vec<u8> =
+            hidden.into_iter().map(|is_hidden| HIDDEN_CELL * u8::from(is_hidden)).collect();
+        Attribute::generic("vtkGhostType", 1).with_data(flags)
+    }));
+    let data = match &shape {
+        Shape::Grid(grid) => image(grid, data),
+    };
+    let byte_order = ByteOrder::LittleEndian;
+    let vtk = Vtk {
+        version: Version::new_xml(1, 0),
+        title: String::new(),
+        byte_order,
+        data,
+        file_path: None,
+    };
+    // Through a string, because vtkio's own writer does not notice a short write.
+    let xml = vtk.try_into_xml_format(Compressor::ZLib, 1).map_err(io::Error::other)?.to_string();
+    let mut rest = xml.as_str();
+    // vtkio holds these two in single precision, which would misplace a grid in map coordinates.
+    let Shape::Grid(grid) = shape;
+    for (key, [x, y, z]) in [(" Origin=\"", grid.origin), (" Spacing=\"", grid.spacing)] {
+        let Some((before, after)) = rest.split_once(key) else { continue };
+        write!(out, "{before}{key}{x:e} {y:e} {z:e}")?;
+        rest = &after[after.find('"').unwrap_or(0)..];
+    }
+    out.write_all(rest.as_bytes())
+}
+
+fn image(grid: &Grid, data: Attributes) -> DataSet {
+    let last = |axis: usize| if axis < grid.dimension { grid.cells[axis] as i32 } else { 0 };
+    let extent = Extent::Ranges([0..=last(0), 0..=last(1), 0..=last(2)]);
+    let pieces = vec![Piece::Inline(Box::new(ImageDataPiece { extent: extent.clone(), data }))];
+    DataSet::ImageData { extent, origin: [0.0; 3], spacing: [1.0; 3], meta: None, pieces }
+}

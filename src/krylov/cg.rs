@@ -1,0 +1,229 @@
+//! The preconditioned conjugate gradient method of Hestenes and Stiefel.
+
+use super::lanczos::Lanczos;
+use super::residual::{RightHandSides, per_vector};
+use super::stopping::{Fault, Limits, Monitor};
+use super::{KrylovSolver, Observer, Outcome, solve_in_turn};
+use crate::error::Result;
+use crate::linalg::buffer::Buffer;
+use crate::linalg::operator::Operator;
+use crate::linalg::preconditioner::Preconditioner;
+use crate::linalg::vector::{dot_lanes, sweep};
+use crate::linalg::{LANES, Lanes};
+use std::array::from_fn;
+
+/// Conjugate gradients, for a symmetric positive definite matrix and preconditioner.
+///
+/// It stops on the true ‖b - A x‖₂ / ‖b‖₂, allocates nothing per iteration, and gives the same
+/// bits on any number of threads. A block of eight right-hand sides runs side by side.
+#[derive(Clone, Debug, Default)]
+pub struct Cg {
+    limits: Limits,
+}
+
+impl Cg {
+    /// Sets the relative residual to reach. The default is 1e-10.
+    #[must_use]
+    pub fn with_tolerance(mut self, tolerance: f64) -> Self {
+        self.limits.tolerance = tolerance;
+        self
+    }
+
+    /// Sets the most iterations to take. The default is 1000.
+    #[must_use]
+    pub fn with_max_iterations(mut self, max_iterations: usize) -> Self {
+        self.limits.max_iterations = max_iterations;
+        self
+    }
+
+    pub(crate) fn validate(&self) -> Result<()> {
+        self.limits.validate()
+    }
+}
+
+impl KrylovSolver for Cg {
+    fn name(&self) -> String {
+        "Cg".into()
+    }
+
+    fn solve_observed(
+        &self,
+        a: &dyn Operator,
+        preconditioner: &dyn Preconditioner,
+        b: &[f64],
+        x: &mut [f64],
+        observer: Observer<'_>,
+    ) -> Outcome {
+        self.solve_block(a, preconditioner, b, x, 1, observer).swap_remove(0)
+    }
+
+    fn solve_block(
+        &self,
+        a: &dyn Operator,
+        preconditioner: &dyn Preconditioner,
+        b: &[f64],
+        x: &mut [f64],
+        width: usize,
+        observer: Observer<'_>,
+    ) -> Vec<Outcome> {
+        if let Some(refusal) = self.limits.refusal(a, b, x, width) {
+            return vec![refusal; width];
+        }
+        if width != 1 && width != LANES {
+            return solve_in_turn(self, a, preconditioner, (b, x), width, observer);
+        }
+        let b = RightHandSides::new(b, x, width);
+        let [mut r, p, q] = [(); 3].map(|()| Buffer::zeroed(x.len()));
+        let initial = b.residual(a, x, &mut r);
+        let columns =
+            initial[..width].iter().map(|&residual| Column::new(self.limits, residual)).collect();
+        let mut state = State { a, preconditioner, b, x, r, p, q, columns };
+        while state.columns.iter().any(|column| !column.monitor.is_finished()) {
+            while state.columns.iter().any(|column| column.monitor.is_iterating()) {
+                state.iterate();
+                state.notify(observer);
+            }
+            state.check();
+        }
+        state
+            .columns
+            .into_iter()
+            .map(|column| column.monitor.finish(column.lanczos.condition()))
+            .collect()
+    }
+
+    fn work_vectors(&self) -> usize {
+        3
+    }
+}
+
+/// The scalars of one right-hand side.
+struct Column {
+    monitor: Monitor,
+    lanczos: Lanczos,
+    /// rᵀz, or zero before the first iteration after a start.
+    rho: f64,
+    beta: f64,
+    /// The energy of all steps since the start.
+    progress: f64,
+}
+
+struct State<'a> {
+    a: &'a dyn Operator,
+    preconditioner: &'a dyn Preconditioner,
+    b: RightHandSides<'a>,
+    x: &'a mut [f64],
+    r: Buffer<f64>,
+    p: Buffer<f64>,
+    /// z = M⁻¹ r, and then A p.
+    q: Buffer<f64>,
+    columns: Vec<Column>,
+}
+
+impl State<'_> {
+    fn iterate(&mut self) {
+        let width = self.columns.len();
+        self.preconditioner.apply_block(&self.r, &mut self.q, width);
+        let beta = self.coefficients(dot_lanes(&self.r, &self.q), Column::beta);
+        // p ← z + β p
+        sweep([&mut self.p], [&self.q], &|lane, [p], [z]| {
+            *p = z + beta[lane] * *p;
+            0.0
+        });
+        self.a.apply_block(&self.p, &mut self.q, width);
+        let alpha = self.coefficients(dot_lanes(&self.p, &self.q), Column::alpha);
+        let step: Lanes = from_fn(|lane| alpha[lane] / self.b.units[lane]);
+        // x ← x + α p, r ← r - α A p. A column at rest stays so even if its p is not finite.
+        let squares = sweep([self.x, &mut self.r], [&self.p, &self.q], &|lane, [x, r], [p, q]| {
+            let moves = alpha[lane] != 0.0;
+            *x += if moves { step[lane] * p } else { 0.0 };
+            *r -= if moves { alpha[lane] * q } else { 0.0 };
+            *r * *r
+        });
+        let residuals = self.b.relative(squares);
+        for (lane, column) in
+            self.columns.iter_mut().enumerate().filter(|c| c.1.monitor.is_iterating())
+        {
+            let energy = alpha[lane] * column.rho;
+            column.progress += energy;
+            column
+                .monitor
+                .record(residuals[lane], energy < 1e-6 * f64::EPSILON.powi(2) * column.progress);
+        }
+    }
+
+    /// A coefficient for each lane from an inner product. It is zero for columns at rest.
+    fn coefficients(&mut self, sums: Lanes, rule: fn(&mut Column, f64) -> f64) -> Lanes {
+        let (width, mut coefficients) = (self.columns.len(), [0.0; LANES]);
+        for ((column, sum), coefficient) in
+            self.columns.iter_mut().zip(per_vector(sums, width)).zip(&mut coefficients)
+        {
+            *coefficient = if column.monitor.is_iterating() { rule(column, sum) } else { 0.0 };
+        }
+        from_fn(|lane| coefficients[lane % width])
+    }
+
+    fn notify(&mut self, observer: Observer<'_>) {
+        let monitors = self.columns.iter().map(|column| &column.monitor);
+        let (iterations, residual) = monitors.fold((0, 0.0), |(most, worst), monitor| {
+            (monitor.iterations().max(most), monitor.latest().max(worst))
+        });
+        if observer(iterations, residual).is_break() {
+            self.columns.iter_mut().for_each(|column| column.monitor.fail(Fault::Stopped));
+        }
+    }
+
+    /// Recomputes the residuals. A column that has not finished starts again from its own.
+    fn check(&mut self) {
+        let residuals = self.b.residual(self.a, self.x, &mut self.r);
+        let mut rounding = [0.0; LANES];
+        if self
+            .columns
+            .iter()
+            .zip(residuals)
+            .any(|(column, residual)| column.monitor.misses(residual))
+        {
+            rounding = self.b.rounding(self.a, self.x, [&mut self.p, &mut self.q]);
+        }
+        for (lane, column) in
+            self.columns.iter_mut().enumerate().filter(|c| c.1.monitor.wants_check())
+        {
+            column.monitor.check(residuals[lane], rounding[lane]);
+            column.lanczos.close();
+            (column.rho, column.progress) = (0.0, 0.0);
+        }
+    }
+}
+
+impl Column {
+    fn new(limits: Limits, residual: f64) -> Self {
+        let (monitor, lanczos) =
+            (Monitor::new(limits, residual), Lanczos::new(limits.max_iterations));
+        Self { monitor, lanczos, rho: 0.0, beta: 0.0, progress: 0.0 }
+    }
+
+    /// Whether a product that must be positive is.
+    fn accepts(&mut self, product: f64, fault: Fault) -> bool {
+        let is_fine = product > 0.0 && product.is_finite();
+        if !is_fine {
+            self.monitor.fail(if product.is_finite() { fault } else { Fault::NotFinite });
+        }
+        is_fine
+    }
+
+    /// β = rᵀz over the previous rᵀz
+    fn beta(&mut self, rho: f64) -> f64 {
+        let goes_on = self.accepts(rho, Fault::IndefinitePreconditioner) && self.rho > 0.0;
+        (self.beta, self.rho) = (if goes_on { rho / self.rho } else { 0.0 }, rho);
+        self.beta
+    }
+
+    /// α = rᵀz / pᵀAp
+    fn alpha(&mut self, curvature: f64) -> f64 {
+        if !self.accepts(curvature, Fault::IndefiniteMatrix) {
+            return 0.0;
+        }
+        self.lanczos.push(self.rho / curvature, self.beta);
+        self.rho / curvature
+    }
+}

@@ -1,0 +1,79 @@
+//! Many right-hand sides, in batches.
+
+use super::{KrylovSolver, Observer, Outcome};
+use crate::linalg::LANES;
+use crate::linalg::buffer::Buffer;
+use crate::linalg::operator::Operator;
+use crate::linalg::preconditioner::Preconditioner;
+use crate::linalg::sparse::GRAIN;
+use rayon::prelude::*;
+use std::ops::ControlFlow;
+
+/// How many of the `remaining` right-hand sides to lay side by side. A block that is less than
+/// half full is slower than its vectors one by one.
+pub(crate) fn batch_width(remaining: usize) -> usize {
+    if 2 * remaining >= LANES { LANES } else { 1 }
+}
+
+/// Solves for `count` right-hand sides, a few at a time, so that memory does not grow with their
+/// number and each pass over the matrix and the preconditioner serves several.
+///
+/// `fill(k, b)` writes right-hand side `k`, and `take(k, x, outcome)` receives its solution. Both
+/// are called in order of `k`. `observer` sees the largest residual of the batch at hand.
+pub fn solve_many(
+    solver: &dyn KrylovSolver,
+    a: &dyn Operator,
+    preconditioner: &dyn Preconditioner,
+    count: usize,
+    mut fill: impl FnMut(usize, &mut [f64]),
+    mut take: impl FnMut(usize, &[f64], Outcome),
+    observer: Option<Observer<'_>>,
+) {
+    let mut unobserved = |_, _| ControlFlow::Continue(());
+    let observer: Observer<'_> = match observer {
+        Some(observer) => observer,
+        None => &mut unobserved,
+    };
+    let (n, widest) = (a.size(), batch_width(count));
+    let [mut b, mut x] = [(); 2].map(|()| Buffer::zeroed(n * widest));
+    let mut first = 0;
+    while first < count {
+        let width = batch_width(count - first);
+        let (b, x, used) = (&mut b[..n * width], &mut x[..n * width], width.min(count - first));
+        // The vectors lie one after another in x on the way in, and in b on the way out.
+        (0..used).for_each(|k| fill(first + k, &mut x[k * n..][..n]));
+        interleave(&x[..used * n], b, width);
+        x.par_chunks_mut(LANES * GRAIN).for_each(|part| part.fill(0.0));
+        let outcomes = solver.solve_block(a, preconditioner, b, x, width, observer);
+        separate(x, b, width);
+        for (k, outcome) in outcomes.into_iter().take(used).enumerate() {
+            take(first + k, &b[k * n..][..n], outcome);
+        }
+        first += used;
+    }
+}
+
+/// Copies consecutive vectors into a block, padded with zero vectors.
+fn interleave(vectors: &[f64], block: &mut [f64], width: usize) {
+    let n = block.len() / width;
+    block.par_chunks_mut(width * GRAIN).enumerate().for_each(|(part, rows)| {
+        for (i, row) in rows.chunks_exact_mut(width).enumerate() {
+            let values = (0..width).map(|k| vectors.get(k * n + part * GRAIN + i).copied());
+            row.iter_mut().zip(values).for_each(|(entry, value)| *entry = value.unwrap_or(0.0));
+        }
+    });
+}
+
+/// Copies the vectors of a block one after another.
+fn separate(block: &[f64], vectors: &mut [f64], width: usize) {
+    let n = (block.len() / width).max(1);
+    let mut columns: Vec<_> =
+        vectors.chunks_mut(n).map(|vector| vector.chunks_mut(GRAIN)).collect();
+    let parts = |_| columns.iter_mut().filter_map(Iterator::next).collect::<Vec<_>>();
+    let parts: Vec<_> = (0..n.div_ceil(GRAIN)).map(parts).collect();
+    parts.into_par_iter().zip(block.par_chunks(width * GRAIN)).for_each(|(parts, rows)| {
+        for (k, part) in parts.into_iter().enumerate() {
+            part.iter_mut().zip(rows.chunks_exact(width)).for_each(|(entry, row)| *entry = row[k]);
+        }
+    });
+}

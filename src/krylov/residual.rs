@@ -1,0 +1,72 @@
+//! True residuals of one vector or of a block, in units that cannot overflow.
+
+use crate::linalg::operator::Operator;
+use crate::linalg::vector::{sweep, unit_scale};
+use crate::linalg::{LANES, Lanes};
+use rayon::prelude::*;
+
+/// Turns sums by lane into sums by vector. A single vector gets its sum in every lane.
+pub(super) fn per_vector(sums: Lanes, width: usize) -> Lanes {
+    if width == 1 { [sums.iter().sum(); LANES] } else { sums }
+}
+
+/// Right-hand sides, with the power of two that brings each near 1 so that units do not matter.
+pub(super) struct RightHandSides<'a> {
+    values: &'a [f64],
+    width: usize,
+    pub units: Lanes,
+    /// The norms after scaling.
+    norms: Lanes,
+}
+
+impl<'a> RightHandSides<'a> {
+    /// Also sets x to zero where b is.
+    pub fn new(b: &'a [f64], x: &mut [f64], width: usize) -> Self {
+        let sizes = per_vector(sweep([], [b], &|_, [], [b]| b.abs()), width);
+        let units = sizes.map(unit_scale);
+        let squares = sweep([], [b], &|lane, [], [b]| (units[lane] * b).powi(2));
+        if sizes.contains(&0.0) {
+            sweep([x], [], &|lane, [x], []| {
+                *x = if sizes[lane] == 0.0 { 0.0 } else { *x };
+                0.0
+            });
+        }
+        let norms = per_vector(squares, width).map(|s| if s == 0.0 { 1.0 } else { s.sqrt() });
+        Self { values: b, width, units, norms }
+    }
+
+    /// Relative norms, from the lane sums of the squares of scaled vectors.
+    pub fn relative(&self, squares: Lanes) -> Lanes {
+        let squares = per_vector(squares, self.width);
+        std::array::from_fn(|lane| squares[lane].sqrt() / self.norms[lane])
+    }
+
+    /// Sets `r` to the scaled b - A x, and returns its relative norm.
+    pub fn residual(&self, a: &dyn Operator, x: &[f64], r: &mut [f64]) -> Lanes {
+        if x.par_iter().with_min_len(1 << 14).all(|&x| x == 0.0) {
+            return self.relative(sweep([r], [self.values], &|lane, [r], [b]| {
+                *r = self.units[lane] * b;
+                *r * *r
+            }));
+        }
+        a.apply_block(x, r, self.width);
+        self.relative(sweep([r], [self.values], &|lane, [r], [b]| {
+            *r = self.units[lane] * (b - *r);
+            *r * *r
+        }))
+    }
+
+    /// The size of the rounding error in A x, relative to b: the product with x after each
+    /// entry has had an error of one part in 2⁵², of random sign. It needs no entries of A.
+    pub fn rounding(&self, a: &dyn Operator, x: &[f64], [errors, image]: [&mut [f64]; 2]) -> Lanes {
+        let pairs = errors.par_iter_mut().zip(x).enumerate().with_min_len(1 << 14);
+        pairs.for_each(|(i, (error, x))| {
+            let hash = ((i / self.width) as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+            *error = x * if hash.count_ones() % 2 == 0 { f64::EPSILON } else { -f64::EPSILON };
+        });
+        a.apply_block(errors, image, self.width);
+        let sizes =
+            self.relative(sweep([], [image], &|lane, [], [e]| (self.units[lane] * e).powi(2)));
+        sizes.map(|size| size + f64::EPSILON)
+    }
+}

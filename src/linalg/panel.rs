@@ -1,0 +1,183 @@
+//! Products with a stored panel of at most [`PANEL`] columns, for one vector or a block of them.
+//!
+//! A panel is stored by columns without padding. For one vector the kernels run over whole SIMD
+//! vectors, so the panel must be followed by [`SLACK`] finite entries, and the vector `u` padded
+//! to a multiple of four, with zeros where it is read.
+
+use super::simd::{Simd, Stored};
+use super::{LANES, Lanes};
+use bytemuck::{Pod, cast};
+use std::array::from_fn;
+
+pub(crate) const PANEL: usize = 4;
+pub(crate) const SLACK: usize = 3;
+
+/// The values of one unknown: a number, or one for each vector of a block.
+pub(crate) trait Values: Pod + Send + Sync {
+    const WIDTH: usize;
+
+    /// u ← u + M x, for the `rows` × `N` panel at the start of `panel`.
+    fn add_product<S: Simd, T: Stored, const N: usize>(
+        simd: S,
+        panel: &[T],
+        rows: usize,
+        x: &[Self; PANEL],
+        u: &mut [Self],
+    );
+
+    /// Mᵀ u, padded with zeros.
+    fn transposed_product<S: Simd, T: Stored, const N: usize>(
+        simd: S,
+        panel: &[T],
+        rows: usize,
+        u: &[Self],
+    ) -> [Self; PANEL];
+
+    /// self + factor × other
+    fn plus(self, factor: f64, other: Self) -> Self;
+
+    #[inline(always)]
+    fn times(self, factor: f64) -> Self {
+        let mut product = self;
+        let numbers: &mut [f64] = bytemuck::cast_slice_mut(std::slice::from_mut(&mut product));
+        numbers.iter_mut().for_each(|number| *number *= factor);
+        product
+    }
+}
+
+/// [`Values::add_product`] for a number of columns known only at run time.
+#[inline(always)]
+pub(crate) fn add_product<S: Simd, T: Stored, V: Values>(
+    simd: S,
+    panel: &[T],
+    (rows, columns): (usize, usize),
+    x: &[V; PANEL],
+    u: &mut [V],
+) {
+    match columns {
+        1 => V::add_product::<S, T, 1>(simd, panel, rows, x, u),
+        2 => V::add_product::<S, T, 2>(simd, panel, rows, x, u),
+        3 => V::add_product::<S, T, 3>(simd, panel, rows, x, u),
+        _ => V::add_product::<S, T, 4>(simd, panel, rows, x, u),
+    }
+}
+
+/// [`Values::transposed_product`] for a number of columns known only at run time.
+#[inline(always)]
+pub(crate) fn transposed_product<S: Simd, T: Stored, V: Values>(
+    simd: S,
+    panel: &[T],
+    (rows, columns): (usize, usize),
+    u: &[V],
+) -> [V; PANEL] {
+    match columns {
+        1 => V::transposed_product::<S, T, 1>(simd, panel, rows, u),
+        2 => V::transposed_product::<S, T, 2>(simd, panel, rows, u),
+        3 => V::transposed_product::<S, T, 3>(simd, panel, rows, u),
+        _ => V::transposed_product::<S, T, 4>(simd, panel, rows, u),
+    }
+}
+
+#[inline(always)]
+fn padded_columns<T, const N: usize>(panel: &[T], rows: usize) -> [&[[T; 4]]; N] {
+    let mut columns: [&[[T; 4]]; N] = [&[]; N];
+    for (j, column) in columns.iter_mut().enumerate() {
+        *column = &panel[j * rows..].as_chunks().0[..rows.div_ceil(4)];
+    }
+    columns
+}
+
+impl Values for f64 {
+    const WIDTH: usize = 1;
+
+    #[inline(always)]
+    fn add_product<S: Simd, T: Stored, const N: usize>(
+        simd: S,
+        panel: &[T],
+        rows: usize,
+        x: &[f64; PANEL],
+        u: &mut [f64],
+    ) {
+        let columns = padded_columns::<T, N>(panel, rows);
+        let x = [simd.splat(x[0]), simd.splat(x[1]), simd.splat(x[2]), simd.splat(x[3])];
+        for (i, u) in u.as_chunks_mut().0[..rows.div_ceil(4)].iter_mut().enumerate() {
+            let mut sum = simd.load(u);
+            for j in 0..N {
+                sum = simd.mul_add(T::load(simd, &columns[j][i]), x[j], sum);
+            }
+            *u = cast(sum);
+        }
+    }
+
+    #[inline(always)]
+    fn transposed_product<S: Simd, T: Stored, const N: usize>(
+        simd: S,
+        panel: &[T],
+        rows: usize,
+        u: &[f64],
+    ) -> [f64; PANEL] {
+        let columns = padded_columns::<T, N>(panel, rows);
+        let mut sums = [simd.splat(0.0); PANEL];
+        for (i, u) in u.as_chunks().0[..rows.div_ceil(4)].iter().enumerate() {
+            for j in 0..N {
+                sums[j] = simd.mul_add(T::load(simd, &columns[j][i]), simd.load(u), sums[j]);
+            }
+        }
+        simd.sums(sums)
+    }
+
+    #[inline(always)]
+    fn plus(self, factor: f64, other: f64) -> f64 {
+        self + factor * other
+    }
+}
+
+impl Values for Lanes {
+    const WIDTH: usize = LANES;
+
+    #[inline(always)]
+    fn add_product<S: Simd, T: Stored, const N: usize>(
+        simd: S,
+        panel: &[T],
+        rows: usize,
+        x: &[Lanes; PANEL],
+        u: &mut [Lanes],
+    ) {
+        let columns: [&[T]; N] = from_fn(|j| &panel[j * rows..][..rows]);
+        let x: [[S::Quad; 2]; PANEL] = cast(*x);
+        for (i, u) in u[..rows].iter_mut().enumerate() {
+            let [mut low, mut high] = simd.load_lanes(u);
+            for j in 0..N {
+                let entry = columns[j][i].splat(simd);
+                low = simd.mul_add(entry, x[j][0], low);
+                high = simd.mul_add(entry, x[j][1], high);
+            }
+            *u = cast([low, high]);
+        }
+    }
+
+    #[inline(always)]
+    fn transposed_product<S: Simd, T: Stored, const N: usize>(
+        simd: S,
+        panel: &[T],
+        rows: usize,
+        u: &[Lanes],
+    ) -> [Lanes; PANEL] {
+        let columns: [&[T]; N] = from_fn(|j| &panel[j * rows..][..rows]);
+        let mut sums = [[simd.splat(0.0); 2]; PANEL];
+        for (i, u) in u[..rows].iter().enumerate() {
+            let [low, high] = simd.load_lanes(u);
+            for j in 0..N {
+                let entry = columns[j][i].splat(simd);
+                sums[j] =
+                    [simd.mul_add(entry, low, sums[j][0]), simd.mul_add(entry, high, sums[j][1])];
+            }
+        }
+        cast(sums)
+    }
+
+    #[inline(always)]
+    fn plus(self, factor: f64, other: Lanes) -> Lanes {
+        from_fn(|lane| self[lane] + factor * other[lane])
+    }
+}

@@ -1,0 +1,113 @@
+//! A built preconditioner as a Krylov method and a report see it.
+
+use super::vector::map_columns;
+use serde::Serialize;
+
+/// An approximate inverse z = M⁻¹ r of a matrix.
+///
+/// Only [`apply`](Self::apply) is required, and a closure will do:
+///
+/// ```
+/// use phif::Preconditioner;
+///
+/// let halve = |r: &[f64], z: &mut [f64]| z.iter_mut().zip(r).for_each(|(z, r)| *z = r / 2.0);
+/// let mut z = [0.0; 2];
+/// halve.apply(&[2.0, 6.0], &mut z);
+/// assert_eq!(z, [1.0, 3.0]);
+/// ```
+///
+/// CG needs it linear, symmetric and positive definite, which
+/// [`check_preconditioner`](crate::check_preconditioner) tests.
+pub trait Preconditioner {
+    /// Overwrites `z` with M⁻¹ `r`. What `z` holds on entry is arbitrary.
+    fn apply(&self, r: &[f64], z: &mut [f64]);
+
+    /// [`apply`](Self::apply) for `width` interleaved vectors: entry `i` of vector `k` is at
+    /// `i * width + k`.
+    fn apply_block(&self, r: &[f64], z: &mut [f64], width: usize) {
+        map_columns(r, z, width, |r, z| self.apply(r, z));
+    }
+
+    /// The memory that it keeps, apart from the matrix and from scratch vectors.
+    fn bytes(&self) -> usize {
+        0
+    }
+
+    /// What else a report should show.
+    fn details(&self) -> Details {
+        Details::default()
+    }
+
+    /// The factor G of M = G Gᵀ, if it has one.
+    fn square_root(&self) -> Option<&dyn SquareRoot> {
+        None
+    }
+}
+
+impl<F: Fn(&[f64], &mut [f64])> Preconditioner for F {
+    fn apply(&self, r: &[f64], z: &mut [f64]) {
+        self(r, z);
+    }
+}
+
+/// One of the maps that a factorization F = G Gᵀ gives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Factor {
+    /// F = G Gᵀ, which approximates the matrix.
+    F,
+    /// F⁻¹, the preconditioner.
+    FInverse,
+    /// G.
+    G,
+    /// Gᵀ.
+    GTranspose,
+    /// G⁻¹.
+    GInverse,
+    /// G⁻ᵀ, which turns white noise into a sample with covariance F⁻¹.
+    GInverseTranspose,
+}
+
+/// A factorization F = G Gᵀ.
+pub trait SquareRoot {
+    /// Overwrites `y` with `factor` times `x`, for `width` interleaved vectors.
+    fn multiply(&self, factor: Factor, x: &[f64], y: &mut [f64], width: usize);
+
+    /// log det F.
+    fn log_determinant(&self) -> f64;
+}
+
+/// What a preconditioner tells a report about itself. Start from `Details::default()`.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Details {
+    /// A name to show in place of the method's, with the settings that it chose.
+    pub name: Option<String>,
+    /// A row for each level of a hierarchy, finest first.
+    pub levels: Vec<Level>,
+    /// The unknowns left at the top of a hierarchy: the paper's |S_L|.
+    pub root_size: Option<usize>,
+    /// Remarks for the reader of the report.
+    pub notes: Vec<String>,
+}
+
+/// One level of a hierarchy. Start from `Level::default()`.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Level {
+    /// The unknowns that are active when the level starts.
+    pub unknowns: usize,
+    /// The cells whose interiors it eliminates.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cells: Option<usize>,
+    /// The mean rank of the groups that it compresses.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mean_rank: Option<f64>,
+    /// The largest of those ranks.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_rank: Option<usize>,
+    /// The memory that it keeps.
+    pub bytes: usize,
+    /// The time that it took to build.
+    pub seconds: f64,
+}

@@ -1,0 +1,118 @@
+//! How much memory may be used, and how much is.
+
+use crate::error::{Error, ErrorKind, Result};
+use std::path::Path;
+
+/// The most memory that the whole process may hold.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct MemoryLimit(usize);
+
+impl MemoryLimit {
+    pub fn new(bytes: usize) -> Self {
+        Self(bytes)
+    }
+
+    /// What the process holds now plus what the machine and its control groups can still give.
+    pub fn available() -> Self {
+        let machine = kibibytes("/proc/meminfo", "MemAvailable:");
+        let free = machine.into_iter().chain(cgroup_headroom()).min();
+        // The margin is for page tables and for what other processes take meanwhile.
+        Self(free.map_or(usize::MAX, |free| free / 20 * 19 + resident()))
+    }
+
+    /// The bytes that can still be allocated.
+    pub fn headroom(self) -> usize {
+        self.0.saturating_sub(resident())
+    }
+
+    /// Fails unless `what` can allocate `bytes`.
+    pub fn require(self, bytes: usize, what: &str, remedy: &str) -> Result<()> {
+        let headroom = self.headroom();
+        if bytes <= headroom { Ok(()) } else { Err(shortage(bytes, headroom, what, remedy)) }
+    }
+}
+
+/// The error for `what`, which needs more than the `headroom`.
+pub(crate) fn shortage(bytes: usize, headroom: usize, what: &str, remedy: &str) -> Error {
+    let (needed, left) = (format_bytes(bytes), format_bytes(headroom));
+    let cause = format!("{what} needs at least {needed}, and the memory limit leaves {left}");
+    Error::new(ErrorKind::OutOfMemory, cause, remedy)
+}
+
+pub(crate) fn format_bytes(bytes: usize) -> String {
+    match bytes as f64 {
+        b if b >= 1e12 => format!("{:.1} TB", b / 1e12),
+        b if b >= 1e9 => format!("{:.2} GB", b / 1e9),
+        b if b >= 1e6 => format!("{:.1} MB", b / 1e6),
+        b if b >= 1e3 => format!("{:.1} kB", b / 1e3),
+        _ => format!("{bytes} B"),
+    }
+}
+
+/// Zero where there is no `/proc`; a limit then counts only what each step allocates.
+fn resident() -> usize {
+    kibibytes("/proc/self/status", "VmRSS:").unwrap_or(0)
+}
+
+fn kibibytes(path: &str, key: &str) -> Option<usize> {
+    number_after(Path::new(path), key).map(|count| count * 1024)
+}
+
+fn number_after(path: &Path, key: &str) -> Option<usize> {
+    let text = std::fs::read_to_string(path).ok()?;
+    let rest = text.lines().find_map(|line| line.strip_prefix(key))?;
+    rest.split_whitespace().next()?.parse().ok()
+}
+
+fn cgroup_headroom() -> Option<usize> {
+    let membership = std::fs::read_to_string("/proc/self/cgroup").ok()?;
+    tightest_cgroup(Path::new("/sys/fs/cgroup"), &membership)
+}
+
+/// The least room in any control group above this process. File cache can be reclaimed.
+fn tightest_cgroup(mount: &Path, membership: &str) -> Option<usize> {
+    const V2: [&str; 4] = ["", "memory.max", "memory.current", "inactive_file "];
+    const V1: [&str; 4] =
+        ["memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file "];
+    let room_in = |line: &str| {
+        let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
+        let [folder, limit, usage, cache] = match controllers {
+            "" => V2,
+            list if list.split(',').any(|name| name == "memory") => V1,
+            _ => return None,
+        };
+        let room = |group: &Path| {
+            let group = mount.join(folder).join(group);
+            let cache = number_after(&group.join("memory.stat"), cache).unwrap_or(0);
+            let used = number_after(&group.join(usage), "")?.saturating_sub(cache);
+            Some(number_after(&group.join(limit), "")?.saturating_sub(used))
+        };
+        Path::new(group.trim_start_matches('/')).ancestors().filter_map(room).min()
+    };
+    membership.lines().filter_map(room_in).min()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_tightest_ancestor_sets_the_limit() {
+        let mount = tempfile::tempdir().unwrap();
+        let write = |path: &str, text: &str| {
+            let path = mount.path().join(path);
+            std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+            std::fs::write(path, text).unwrap();
+        };
+        write("outer/inner/memory.max", "max\n");
+        write("outer/inner/memory.current", "100\n");
+        write("outer/memory.max", "1000\n");
+        write("outer/memory.current", "400\n");
+        write("outer/memory.stat", "anon 250\ninactive_file 150\n");
+        write("memory/memory.limit_in_bytes", "500\n");
+        write("memory/memory.usage_in_bytes", "200\n");
+        assert_eq!(tightest_cgroup(mount.path(), "0::/outer/inner\n"), Some(750));
+        assert_eq!(tightest_cgroup(mount.path(), "3:cpu:/\n4:memory:/hidden\n"), Some(300));
+        assert_eq!(tightest_cgroup(mount.path(), "0::/elsewhere\n"), None);
+    }
+}

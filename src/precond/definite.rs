@@ -1,0 +1,51 @@
+//! The matrix that Cholesky-based methods factor in place of the system's own.
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::linalg::sparse::{GRAIN, Rows};
+use crate::linalg::vector::unit_scale;
+use crate::system::System;
+use rayon::prelude::*;
+
+/// The system's matrix, scaled so that units do not matter, and tied down at one unknown in each
+/// floating piece so that a singular matrix has a Cholesky factor.
+pub(super) struct Definite<'a> {
+    pub rows: Rows<'a>,
+    /// The power of four by which every entry is multiplied.
+    pub scale: f64,
+    /// The largest diagonal entry over the smallest.
+    pub spread: f64,
+    anchors: Vec<u32>,
+}
+
+impl<'a> Definite<'a> {
+    pub fn new(system: &'a System) -> Result<Self> {
+        let rows = system.rows();
+        let diagonal =
+            (0..rows.len()).into_par_iter().with_min_len(GRAIN).map(|i| rows.entry(i, i));
+        let (least, most) = diagonal
+            .map(|entry| (entry, entry))
+            .reduce(|| (f64::INFINITY, 0.0), |p, q| (p.0.min(q.0), p.1.max(q.1)));
+        if least <= 0.0 {
+            return Err(indefinite_matrix());
+        }
+        let (scale, anchors) = (unit_scale(most), system.null_space().anchors(rows));
+        Ok(Self { rows, scale, spread: most / least, anchors })
+    }
+
+    #[inline(always)]
+    pub fn row(&self, i: usize) -> impl Iterator<Item = (usize, f64)> + Clone + 'a {
+        let is_anchor = !self.anchors.is_empty() && self.anchors.binary_search(&(i as u32)).is_ok();
+        let (scale, on_diagonal) = (self.scale, if is_anchor { 2.0 } else { 1.0 } * self.scale);
+        self.rows
+            .row(i)
+            .map(move |(j, value)| (j, value * if i == j { on_diagonal } else { scale }))
+    }
+}
+
+pub(super) fn indefinite_matrix() -> Error {
+    Error::new(
+        ErrorKind::NotPositiveDefinite,
+        "the matrix is not positive definite, so it has no Cholesky factor",
+        "check for a negative `b`, or a contrast beyond 1e15",
+    )
+}

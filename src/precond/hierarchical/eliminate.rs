@@ -1,0 +1,116 @@
+//! Block elimination of a cell's interior (section 2.1 of the paper).
+
+use super::layout::Layout;
+use super::state::{Front, Scratch};
+use crate::linalg::dense::{self, LogProduct, NotPositive, Update, column_start, view, view_mut};
+use crate::linalg::lists::take_front;
+use crate::linalg::panel::PANEL;
+use crate::linalg::simd::Stored;
+
+/// What is left of the level below.
+pub(super) struct Children<'a> {
+    pub layout: &'a Layout,
+    pub ranks: &'a [u32],
+    /// The slot in this level of each of its groups.
+    pub slots: &'a [u32],
+}
+
+/// Sums the fronts of a cell's children and eliminates its interior. Stores the step in `panels`
+/// and the Schur complement in `front`.
+#[allow(clippy::too_many_arguments)]
+pub(super) fn eliminate<T: Stored>(
+    layout: &Layout,
+    cell: usize,
+    below: &Children<'_>,
+    children: impl Iterator<Item = (usize, Front)>,
+    panels: &mut [T],
+    front: &mut [f64],
+    determinant: &mut LogProduct,
+    scratch: &mut Scratch,
+) -> Result<(), NotPositive> {
+    let (n, m) = layout.shape(cell);
+    let (columns, schur) = (scratch.first.scratch((n + m) * n), scratch.second.scratch(m * m));
+    columns.fill(0.0);
+    (0..m).for_each(|j| schur[j * m + j..(j + 1) * m].fill(0.0));
+    for (child, packed) in children {
+        place_child(layout, cell, below, child, &mut scratch.runs);
+        extend_add(&packed, &scratch.runs, &mut scratch.pairs, (n, m), columns, schur);
+    }
+    dense::eliminate_leading(view_mut(columns, n + m, n), view_mut(schur, m, m), determinant)?;
+    dense::pack(schur, m, front);
+    store_panels(columns, (n, m), panels, scratch.third.scratch(PANEL * (n + m)));
+    Ok(())
+}
+
+/// Where a group of a child goes: its first row in the parent, its first in the child, its size.
+pub(super) type Run = [u32; 3];
+
+/// The runs of a child in the order of the parent, whose interior comes before its front.
+fn place_child(
+    layout: &Layout,
+    cell: usize,
+    below: &Children<'_>,
+    child: usize,
+    runs: &mut Vec<Run>,
+) {
+    let (n, mut start) = (layout.shape(cell).0, 0);
+    runs.clear();
+    for &group in &below.layout.grouping.groups_of_cell[child] {
+        let (slot, rank) = (below.slots[group as usize] as usize, below.ranks[group as usize]);
+        if rank > 0 {
+            let inside = slot - layout.interior_slots[cell];
+            let row = if inside < n { inside } else { n + layout.row_of(cell, slot) };
+            runs.push([row as u32, start, rank]);
+        }
+        start += rank;
+    }
+    runs.sort_unstable_by_key(|run| run[0]);
+}
+
+/// Adds a child's packed front to the parent's leading `columns` and to its `schur` block.
+fn extend_add(
+    packed: &[f64],
+    runs: &[Run],
+    rows: &mut Vec<[u32; 2]>,
+    (n, m): (usize, usize),
+    columns: &mut [f64],
+    schur: &mut [f64],
+) {
+    rows.clear();
+    runs.iter().for_each(|&[to, from, size]| rows.extend((0..size).map(|k| [to + k, from + k])));
+    let order = rows.len();
+    for (k, &[to, from]) in rows.iter().enumerate() {
+        let (to, j) = (to as usize, from as usize);
+        let (column, first) = match to.checked_sub(n) {
+            None => (&mut columns[to * (n + m)..][..n + m], 0),
+            Some(to) => (&mut schur[to * m..][..m], n),
+        };
+        for &[to, from] in &rows[k..] {
+            let (low, high) = (j.min(from as usize), j.max(from as usize));
+            column[to as usize - first] += packed[column_start(order, low) + high - low];
+        }
+    }
+}
+
+/// Stores each panel [L; X] of the factored `columns` as [L⁻¹; -X L⁻¹].
+fn store_panels<T: Stored>(
+    columns: &[f64],
+    (n, m): (usize, usize),
+    mut panels: &mut [T],
+    scratch: &mut [f64],
+) {
+    for j in (0..n).step_by(PANEL) {
+        let (rows, width) = (n + m - j, (n - j).min(PANEL));
+        let (triangle, below) = view(columns, n + m, n).get(j.., j..j + width).split_at_row(width);
+        let transposed = dense::invert_square(triangle);
+        let inverse = view(transposed.as_flattened(), 4, 4).get(..width, ..width).transpose();
+        let product = view_mut(scratch, rows - width, width);
+        dense::multiply(product, Update::Replace, below, inverse);
+        for k in 0..width {
+            let (top, rest) = take_front(&mut panels, rows).split_at_mut(width);
+            top.iter_mut().zip(&transposed).for_each(|(entry, row)| *entry = T::round(row[k]));
+            let product = &scratch[k * rest.len()..];
+            rest.iter_mut().zip(product).for_each(|(entry, &value)| *entry = T::round(-value));
+        }
+    }
+}

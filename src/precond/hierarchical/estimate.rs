@@ -1,0 +1,53 @@
+//! The paper's two measures of a factorization, by randomized power iteration.
+
+use crate::linalg::operator::Operator;
+use crate::linalg::preconditioner::{Factor, SquareRoot};
+use crate::linalg::random::normal_vector;
+use crate::linalg::vector::{add_scaled, norm, scale, update};
+
+/// The paper's e_a = ‖A - F‖ / ‖A‖, to about 1%.
+pub fn apply_error(a: &dyn Operator, factorization: &dyn SquareRoot) -> f64 {
+    let mut approximate = vec![0.0; a.size()];
+    let difference = symmetric_norm(a.size(), |x, y| {
+        a.apply(x, y);
+        factorization.multiply(Factor::F, x, &mut approximate, 1);
+        add_scaled(y, -1.0, &approximate);
+    });
+    if difference == 0.0 {
+        0.0
+    } else {
+        difference / symmetric_norm(a.size(), |x, y| a.apply(x, y))
+    }
+}
+
+/// The paper's e_s = ‖I - G⁻¹ A G⁻ᵀ‖, to about 1%.
+pub fn solve_error(a: &dyn Operator, factorization: &dyn SquareRoot) -> f64 {
+    let mut image = vec![0.0; a.size()];
+    symmetric_norm(a.size(), |x, y| {
+        factorization.multiply(Factor::GInverseTranspose, x, y, 1);
+        a.apply(y, &mut image);
+        factorization.multiply(Factor::GInverse, &image, y, 1);
+        update(y, x, |y, x| x - y);
+    })
+}
+
+/// The 2-norm of a symmetric map. Stops when two more products change it by less than 1%.
+fn symmetric_norm(size: usize, mut apply: impl FnMut(&[f64], &mut [f64])) -> f64 {
+    const MOST_PRODUCTS: usize = 64;
+    let (mut x, mut y) = (normal_vector(size, 0, 0), vec![0.0; size]);
+    let (mut estimate, mut earlier) = (norm(&x), [f64::NAN; 2]);
+    for _ in 0..MOST_PRODUCTS {
+        if estimate == 0.0 {
+            break;
+        }
+        scale(&mut x, 1.0 / estimate);
+        apply(&x, &mut y);
+        std::mem::swap(&mut x, &mut y);
+        estimate = norm(&x);
+        if (estimate - earlier[0]).abs() <= 0.01 * estimate {
+            break;
+        }
+        earlier = [earlier[1], estimate];
+    }
+    estimate
+}

@@ -1,0 +1,278 @@
+//! The three methods as users set them, and as the engine reads them.
+
+use super::Factorization;
+use crate::error::{Error, Result};
+use crate::linalg::preconditioner::Preconditioner;
+use crate::partition::Merging;
+use crate::precond::{Context, Method};
+use crate::system::System;
+use serde::Deserialize;
+
+/// How [`Phif`] scales each group before it compresses.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[non_exhaustive]
+pub enum Scaling {
+    /// By the Cholesky factor of the group's diagonal block, as in the paper.
+    #[default]
+    Block,
+    /// By the square root of the diagonal, which is cheaper and less robust.
+    Diagonal,
+}
+
+/// The precision in which [`OrthoPhif`] keeps its factors. Arithmetic is in double precision.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[non_exhaustive]
+pub enum Storage {
+    /// Half the memory and traffic, and enough for a preconditioner.
+    Single,
+    /// For tight tolerances and determinants.
+    Double,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Compression {
+    /// An interpolative decomposition of each face.
+    Skeleton,
+    /// An orthogonal basis for every group.
+    Orthogonal,
+}
+
+/// Everything that the engine needs to know of a method.
+pub(super) struct Recipe<'a> {
+    pub name: String,
+    pub tolerance: f64,
+    pub leaf: usize,
+    pub merging: Merging,
+    pub scaling: Option<Scaling>,
+    pub compression: Compression,
+    pub storage: Storage,
+    /// Vectors v, besides the constant, for which an orthogonal compression keeps F v = A v.
+    pub preserved: &'a [Vec<f64>],
+}
+
+impl Recipe<'_> {
+    /// A Gram matrix squares the singular values, so it resolves them only down to here.
+    pub fn uses_gram(&self) -> bool {
+        self.tolerance >= 5e-7
+    }
+
+    /// How many vectors are preserved, with the constant.
+    pub fn preserved_count(&self) -> usize {
+        match self.compression {
+            Compression::Skeleton => 0,
+            Compression::Orthogonal => 1 + self.preserved.len(),
+        }
+    }
+}
+
+/// The two settings that all three methods have. What is left open is chosen from the system.
+#[derive(Clone, Copy, Debug, Default)]
+struct Accuracy {
+    tolerance: Option<f64>,
+    leaf: Option<usize>,
+}
+
+impl Accuracy {
+    fn validate(self) -> Result<()> {
+        if let Some(tolerance) = self.tolerance.filter(|t| !(*t > 0.0 && *t < 1.0)) {
+            let cause = format!("the tolerance {tolerance} is out of range");
+            let remedy = "choose one above 0 and below 1, such as 1e-2 in 3D or 1e-6 in 2D";
+            return Err(Error::input(cause, remedy).under("tolerance"));
+        }
+        if let Some(leaf) = self.leaf.filter(|leaf| !(2..=1024).contains(leaf)) {
+            let cause = format!("a leaf of {leaf} steps a side is out of range");
+            let remedy = "choose one from 2 to 1024; the default is 8 in 2D and 4 in 3D";
+            return Err(Error::input(cause, remedy).under("leaf"));
+        }
+        Ok(())
+    }
+
+    fn name(self, method: &str, other: Option<String>) -> String {
+        let tolerance = self.tolerance.map(|tolerance| match tolerance {
+            0.01.. => format!("tolerance: {tolerance}"),
+            _ => format!("tolerance: {tolerance:e}"),
+        });
+        let leaf = self.leaf.map(|leaf| format!("leaf: {leaf}"));
+        let settings: Vec<String> = [tolerance, leaf, other].into_iter().flatten().collect();
+        format!("{method}({})", settings.join(", "))
+    }
+
+    /// The paper's method without scaling, with its tolerances and leaves where none are set.
+    fn recipe(self, system: &System, name: impl Fn(Self) -> String) -> Result<Recipe<'static>> {
+        self.validate()?;
+        let (tolerance, leaf) =
+            if system.geometry().dimension() == 2 { (1e-6, 8) } else { (1e-2, 4) };
+        let tolerance = self.tolerance.unwrap_or(tolerance);
+        Ok(Recipe {
+            name: name(Self { tolerance: Some(tolerance), ..self }),
+            tolerance,
+            leaf: self.leaf.unwrap_or(leaf),
+            merging: Merging::AllAxes,
+            scaling: None,
+            compression: Compression::Skeleton,
+            storage: Storage::Double,
+            preserved: &[],
+        })
+    }
+}
+
+/// The hierarchical interpolative factorization of Ho and Ying.
+///
+/// It is the baseline for [`Phif`]: on an ill-conditioned matrix it needs a much tighter tolerance
+/// and readily loses positive definiteness.
+#[derive(Clone, Debug, Default)]
+pub struct Hif {
+    accuracy: Accuracy,
+}
+
+/// The recursively preconditioned HIF of Feliu-Fabà, Ho and Ying.
+#[derive(Clone, Debug, Default)]
+pub struct Phif {
+    accuracy: Accuracy,
+    scaling: Scaling,
+}
+
+/// PHIF with orthogonal compression of every group, binary merges and a preserved constant vector.
+///
+/// It stays positive definite at every tolerance, and its iteration count hardly grows with the
+/// size of the problem or the contrast.
+#[derive(Clone, Debug, Default)]
+pub struct OrthoPhif {
+    accuracy: Accuracy,
+    storage: Option<Storage>,
+    preserved: Vec<Vec<f64>>,
+}
+
+impl Hif {
+    fn label(&self, accuracy: Accuracy) -> String {
+        accuracy.name("Hif", None)
+    }
+
+    fn recipe(&self, system: &System, _: &Context<'_>) -> Result<Recipe<'_>> {
+        self.accuracy.recipe(system, |accuracy| self.label(accuracy))
+    }
+}
+
+impl Phif {
+    /// Sets how groups are scaled.
+    #[must_use]
+    pub fn with_scaling(self, scaling: Scaling) -> Self {
+        Self { scaling, ..self }
+    }
+
+    fn label(&self, accuracy: Accuracy) -> String {
+        let diagonal = self.scaling == Scaling::Diagonal;
+        accuracy.name("Phif", diagonal.then(|| "scaling: Diagonal".into()))
+    }
+
+    fn recipe(&self, system: &System, _: &Context<'_>) -> Result<Recipe<'_>> {
+        let unscaled = self.accuracy.recipe(system, |accuracy| self.label(accuracy))?;
+        Ok(Recipe { scaling: Some(self.scaling), ..unscaled })
+    }
+}
+
+impl OrthoPhif {
+    /// Sets the precision of the stored factors. The default is single for a tolerance of 1e-5
+    /// and above, and double below.
+    #[must_use]
+    pub fn with_storage(self, storage: Storage) -> Self {
+        Self { storage: Some(storage), ..self }
+    }
+
+    /// Adds a vector v for which F v = A v. The constant vector is always preserved. Good choices
+    /// are those of low energy, such as the rigid motions of an elastic body.
+    #[must_use]
+    pub fn preserving(mut self, vector: Vec<f64>) -> Self {
+        self.preserved.push(vector);
+        self
+    }
+
+    fn label(&self, accuracy: Accuracy) -> String {
+        accuracy.name("OrthoPhif", self.storage.map(|storage| format!("storage: {storage:?}")))
+    }
+
+    /// The tolerance with the least total time, from the measurements in `docs/performance.md`.
+    fn fastest_tolerance(dimension: usize, solves: usize) -> f64 {
+        match (dimension, solves) {
+            (2, ..=3) => 1e-3,
+            (2, _) => 1e-5,
+            (_, ..=3) => 0.2,
+            (_, 4..=15) => 0.1,
+            (_, _) => 0.05,
+        }
+    }
+
+    fn recipe(&self, system: &System, context: &Context<'_>) -> Result<Recipe<'_>> {
+        let is_valid = |v: &Vec<f64>| v.len() == system.size() && v.iter().all(|x| x.is_finite());
+        if !self.preserved.iter().all(is_valid) {
+            let remedy = format!("give {} finite numbers, one for each unknown", system.size());
+            return Err(Error::input("a vector to preserve does not fit the system", remedy));
+        }
+        let fastest = Self::fastest_tolerance(system.geometry().dimension(), context.solves());
+        let tolerance = self.accuracy.tolerance.unwrap_or(fastest);
+        let accuracy = Accuracy { tolerance: Some(tolerance), ..self.accuracy };
+        let enough = if tolerance >= 1e-5 { Storage::Single } else { Storage::Double };
+        Ok(Recipe {
+            merging: Merging::Pairs,
+            scaling: Some(Scaling::Block),
+            compression: Compression::Orthogonal,
+            storage: self.storage.unwrap_or(enough),
+            preserved: &self.preserved,
+            ..accuracy.recipe(system, |accuracy| self.label(accuracy))?
+        })
+    }
+}
+
+macro_rules! hierarchical_method {
+    ($method:ident, $tolerance:literal) => {
+        impl $method {
+            #[doc = $tolerance]
+            #[must_use]
+            pub fn with_tolerance(mut self, tolerance: f64) -> Self {
+                self.accuracy.tolerance = Some(tolerance);
+                self
+            }
+
+            /// Sets the side of a leaf cell in grid steps. The default is 8 in 2D and 4 in 3D.
+            #[must_use]
+            pub fn with_leaf(mut self, leaf: usize) -> Self {
+                self.accuracy.leaf = Some(leaf);
+                self
+            }
+
+            /// Factors the system's matrix.
+            ///
+            /// # Errors
+            /// If a setting is out of range, memory runs short, or a pivot is not positive.
+            pub fn factor(&self, system: &System, context: &Context<'_>) -> Result<Factorization> {
+                Factorization::new(system, &self.recipe(system, context)?, context)
+            }
+
+            pub(crate) fn validate(&self) -> Result<()> {
+                self.accuracy.validate()
+            }
+        }
+
+        impl Method for $method {
+            fn name(&self) -> String {
+                self.label(self.accuracy)
+            }
+
+            fn build<'a>(
+                &self,
+                system: &'a System,
+                context: &Context<'_>,
+            ) -> Result<Box<dyn Preconditioner + 'a>> {
+                Ok(Box::new(self.factor(system, context)?))
+            }
+        }
+    };
+}
+
+hierarchical_method!(Hif, "Sets the relative precision ε. The default is 1e-6 in 2D, 1e-2 in 3D.");
+hierarchical_method!(Phif, "Sets the relative precision ε. The default is 1e-6 in 2D, 1e-2 in 3D.");
+hierarchical_method!(
+    OrthoPhif,
+    "Sets the least singular value to keep. By default it follows from the dimension and \
+     [`Context::solves`]."
+);

@@ -1,0 +1,101 @@
+//! Preconditioners: the trait that builds one, and the built-in methods.
+
+mod block_jacobi;
+mod check;
+mod definite;
+mod diagonal;
+mod hierarchical;
+mod projected;
+
+pub use block_jacobi::BlockJacobi;
+pub use check::{Conformance, check_preconditioner};
+pub use diagonal::{Diagonal, Identity};
+pub use hierarchical::{Factorization, Hif, OrthoPhif, Phif, Scaling, Storage};
+pub use hierarchical::{apply_error, solve_error};
+pub(crate) use projected::Projected;
+
+use crate::error::{Error, Result};
+use crate::linalg::preconditioner::Preconditioner;
+use crate::memory::{self, MemoryLimit};
+use crate::system::System;
+
+/// The settings of a preconditioner, from which it is built for a given system.
+///
+/// Implement it to see your own method in a [`Comparison`](crate::Comparison).
+pub trait Method {
+    /// The name in tables and reports, with the settings that matter.
+    fn name(&self) -> String;
+
+    /// Does the set-up.
+    ///
+    /// # Errors
+    /// The error's [`kind`](crate::Error::kind) becomes the status of the run.
+    fn build<'a>(
+        &self,
+        system: &'a System,
+        context: &Context<'_>,
+    ) -> Result<Box<dyn Preconditioner + 'a>>;
+}
+
+/// The circumstances of a set-up: the memory that it may take, the solves that will follow it,
+/// and who is watching.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    memory: usize,
+    solves: usize,
+    progress: &'a dyn Fn(f64),
+}
+
+impl Default for Context<'_> {
+    /// One solve, and all the memory that is available.
+    fn default() -> Self {
+        Self::new(MemoryLimit::available().headroom())
+    }
+}
+
+impl<'a> Context<'a> {
+    pub(crate) fn new(memory: usize) -> Self {
+        Self { memory, solves: 1, progress: &|_| () }
+    }
+
+    /// Sets the bytes that the set-up may allocate.
+    #[must_use]
+    pub fn with_memory(self, memory: usize) -> Self {
+        Self { memory, ..self }
+    }
+
+    /// Sets the number of solves to come. More solves justify a dearer set-up.
+    #[must_use]
+    pub fn with_solves(self, solves: usize) -> Self {
+        Self { solves, ..self }
+    }
+
+    /// Sets a function that is told the fraction of the set-up that is done.
+    #[must_use]
+    pub fn with_progress(self, progress: &'a dyn Fn(f64)) -> Self {
+        Self { progress, ..self }
+    }
+
+    /// The number of solves to come.
+    pub fn solves(&self) -> usize {
+        self.solves
+    }
+
+    /// Tells whoever is watching that this `fraction` of the set-up is done.
+    pub fn report_progress(&self, fraction: f64) {
+        (self.progress)(fraction);
+    }
+
+    /// Checks that the set-up may hold `bytes` in all. Call it before allocating.
+    ///
+    /// # Errors
+    /// [`OutOfMemory`](crate::ErrorKind::OutOfMemory) if it may not.
+    pub fn require_memory(&self, bytes: usize) -> Result<()> {
+        if bytes <= self.memory { Ok(()) } else { Err(self.out_of_memory(bytes)) }
+    }
+
+    fn out_of_memory(&self, bytes: usize) -> Error {
+        let remedy = "choose looser settings or a lighter method, or raise --memory-limit";
+        memory::shortage(bytes, self.memory, "the set-up", remedy)
+    }
+}

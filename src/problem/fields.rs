@@ -1,0 +1,124 @@
+//! Turns the fields and boundary conditions of a problem file into values.
+
+use super::literals::{Entries, Literal};
+use super::schema;
+use crate::discretize::{Boundary, Condition};
+use crate::error::{Error, Result};
+use crate::field::{Conductivity, Field, Formula, RandomField};
+
+/// A wider Gaussian takes long to apply and leaves nothing but the mean.
+const WIDEST: f64 = 1000.0;
+
+#[derive(Default)]
+pub(super) struct Fields {}
+
+impl Fields {
+    /// The field under `key`, or the constant `default`.
+    pub fn or_constant(
+        &mut self,
+        key: &str,
+        field: Option<&schema::Field>,
+        default: f64,
+    ) -> Result<Field> {
+        Ok(self.optional(key, field)?.unwrap_or_else(|| Field::constant(default)))
+    }
+
+    pub fn optional(&mut self, key: &str, field: Option<&schema::Field>) -> Result<Option<Field>> {
+        let field =
+            field.map(|field| self.scalar(field)).transpose().map_err(|error| error.under(key))?;
+        if !matches!(key, "f" | "exact" | "initial")
+            && field.as_ref().is_some_and(Field::depends_on_time)
+        {
+            return Err(steady(key));
+        }
+        Ok(field)
+    }
+
+    pub fn conductivity(&mut self, field: Option<&schema::Field>) -> Result<Conductivity> {
+        Ok(Conductivity::Scalar(self.or_constant("a", field, 1.0)?))
+    }
+
+    fn scalar(&mut self, field: &schema::Field) -> Result<Field> {
+        Ok(match *field {
+            schema::Field::Constant(value) => Field::constant(value),
+            schema::Field::Formula(ref text) => Field::Formula(Formula::parse(text)?),
+            schema::Field::HighContrast { low, high, width, seed } => {
+                Field::Random(RandomField::HighContrast {
+                    low: low.unwrap_or(1e-2),
+                    high: high.unwrap_or(1e2),
+                    width: within("width", width.unwrap_or(4.0), WIDEST)?,
+                    seed: seed.unwrap_or(0),
+                })
+            }
+            schema::Field::LogNormal { sigma, width, seed } => {
+                Field::Random(RandomField::LogNormal {
+                    sigma: within("sigma", sigma.unwrap_or(2.0), 100.0)?,
+                    width: within("width", width.unwrap_or(4.0), WIDEST)?,
+                    seed: seed.unwrap_or(0),
+                })
+            }
+        })
+    }
+}
+
+fn within(key: &str, value: f64, most: f64) -> Result<f64> {
+    if (0.0..=most).contains(&value) {
+        return Ok(value);
+    }
+    Err(Error::input(
+        format!("a `{key}` of {value} is out of range"),
+        format!("choose one from 0 to {most}"),
+    )
+    .under(key))
+}
+
+fn steady(key: &str) -> Error {
+    Error::input(format!("`{key}` cannot depend on t"), "only `f`, `exact` and boundary values may")
+        .under(key)
+}
+
+pub(super) fn boundaries(
+    entries: Option<&Entries<Literal, schema::Condition>>,
+) -> Result<Vec<Boundary>> {
+    let Some(Entries(entries)) = entries else {
+        return Ok(vec![Boundary {
+            name: Boundary::REST.into(),
+            condition: Condition::Dirichlet(Formula::constant(0.0)),
+        }]);
+    };
+    let mut seen = std::collections::HashSet::new();
+    let boundary = |(name, written): &(Literal, schema::Condition)| {
+        let name = name.to_string();
+        let condition = match seen.insert(name.to_lowercase()) {
+            true => condition(written),
+            false => Err(Error::input(
+                format!("the boundary `{name}` is given twice"),
+                "remove one of them",
+            )),
+        };
+        Ok(Boundary {
+            condition: condition.map_err(|error| error.under(&name).under("boundary"))?,
+            name,
+        })
+    };
+    entries.iter().map(boundary).collect()
+}
+
+fn condition(written: &schema::Condition) -> Result<Condition> {
+    let formula = |literal: &Literal| match literal {
+        Literal::Number(value) => Ok(Formula::constant(*value)),
+        Literal::Text(text) => Formula::parse(text),
+    };
+    Ok(match written {
+        schema::Condition::Dirichlet(value) => Condition::Dirichlet(formula(value)?),
+        schema::Condition::Neumann(inflow) => Condition::Neumann(formula(inflow)?),
+        schema::Condition::Robin { h, .. } if formula(h)?.depends_on_time() => {
+            return Err(steady("h"));
+        }
+        schema::Condition::Robin { h, ambient } => Condition::Robin {
+            h: formula(h)?,
+            ambient: formula(ambient.as_ref().unwrap_or(&Literal::Number(0.0)))?,
+        },
+        schema::Condition::Insulated => Condition::Insulated,
+    })
+}

@@ -1,0 +1,45 @@
+//! Turns the solver and the preconditioners of a problem file into their settings.
+
+use super::schema::{Preconditioner, Solver};
+use crate::error::Result;
+use crate::krylov::{Cg, KrylovSolver};
+use crate::precond::{BlockJacobi, Diagonal, Hif, Identity, Method, OrthoPhif, Phif};
+
+/// Applies each setting that was given to the defaults, validates the result and boxes it.
+macro_rules! configured {
+    ($type:ident $(, $value:ident => $set:ident)*) => {{
+        let settings = $type::default();
+        $(let settings = $value.into_iter().fold(settings, $type::$set);)*
+        settings.validate()?;
+        Box::new(settings)
+    }};
+}
+
+impl Preconditioner {
+    pub fn method(&self) -> Result<Box<dyn Method>> {
+        Ok(match *self {
+            Self::Identity {} => Box::new(Identity),
+            Self::Diagonal {} => Box::new(Diagonal),
+            Self::BlockJacobi { block } => configured!(BlockJacobi, block => with_block),
+            Self::Hif { tolerance, leaf } => {
+                configured!(Hif, tolerance => with_tolerance, leaf => with_leaf)
+            }
+            Self::Phif { tolerance, leaf, scaling } => {
+                configured!(Phif, tolerance => with_tolerance, leaf => with_leaf, scaling => with_scaling)
+            }
+            Self::OrthoPhif { tolerance, leaf, storage } => {
+                configured!(OrthoPhif, tolerance => with_tolerance, leaf => with_leaf, storage => with_storage)
+            }
+        })
+    }
+}
+
+impl Solver {
+    pub fn solver(&self) -> Result<Box<dyn KrylovSolver>> {
+        Ok(match *self {
+            Self::Cg { tolerance, max_iterations } => {
+                configured!(Cg, tolerance => with_tolerance, max_iterations => with_max_iterations)
+            }
+        })
+    }
+}

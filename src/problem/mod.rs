@@ -1,0 +1,147 @@
+//! Problem files: their schema, their validation, and the values that they describe.
+
+mod fields;
+mod grid;
+mod literals;
+mod methods;
+mod model;
+mod schema;
+mod source;
+mod tokens;
+
+pub(crate) use model::{Benchmark, Model, Task};
+
+use crate::error::{Error, Result};
+use crate::io;
+use crate::krylov::KrylovSolver;
+use crate::memory::MemoryLimit;
+use crate::precond::Method;
+use source::Source;
+use std::path::{Path, PathBuf};
+
+/// The largest problem file. Data belong in files of their own.
+const MOST_BYTES: usize = 1 << 20;
+
+/// The names whose settings all have defaults, so that their parentheses may be left out.
+const NAMES_WITH_SETTINGS: &[&str] = &[
+    "Identity",
+    "Diagonal",
+    "BlockJacobi",
+    "Hif",
+    "Phif",
+    "OrthoPhif",
+    "Cg",
+    "Solve",
+    "Benchmark",
+    "HighContrast",
+    "LogNormal",
+];
+
+/// A problem file that has been parsed. Give it to a [`Comparison`](crate::Comparison) to run it.
+#[derive(Clone, Debug)]
+pub struct Problem {
+    file: schema::Problem,
+    source: Source,
+    /// What the paths in the file are relative to.
+    folder: PathBuf,
+}
+
+impl Problem {
+    /// Reads a problem file.
+    ///
+    /// # Errors
+    /// If it cannot be read or is not valid. The error shows the line.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let (path, name) = (path.as_ref(), path.as_ref().display().to_string());
+        let text =
+            io::text::decode(io::read(path, MOST_BYTES)?).map_err(|error| error.about(&name))?;
+        Self::new(Source { name, text }, path.parent().unwrap_or(Path::new("")))
+    }
+
+    /// Parses the text of a problem file. Its paths are relative to the current folder.
+    ///
+    /// # Errors
+    /// If it is not valid. The error shows the line.
+    pub fn parse(text: &str) -> Result<Self> {
+        if text.len() > MOST_BYTES {
+            return Err(Error::input(
+                "the problem is larger than the limit of 1.0 MB",
+                "put data in files of their own",
+            ));
+        }
+        Self::new(
+            Source { name: "problem".into(), text: io::text::decode(text.into())? },
+            Path::new(""),
+        )
+    }
+
+    fn new(source: Source, folder: &Path) -> Result<Self> {
+        let problem = Self { file: source.parse()?, source, folder: folder.into() };
+        problem.methods().and(problem.solver()).map_err(|error| problem.locate(error))?;
+        Ok(problem)
+    }
+
+    /// Replaces the cell counts of the grid.
+    ///
+    /// # Errors
+    /// If the domain is not a grid, or the counts are not those of one.
+    pub fn with_cells(mut self, counts: &[usize]) -> Result<Self> {
+        let schema::Domain::Grid { cells, .. } = &mut self.file.domain;
+        grid::GridSettings {
+            cells: counts,
+            size: None,
+            spacing: None,
+            origin: None,
+            periodic: &[],
+        }
+        .grid()?;
+        *cells = Some(counts.to_vec());
+        Ok(self)
+    }
+
+    /// Replaces the preconditioners. Each is written as in a file: `"Phif(tolerance: 1e-3)"`.
+    ///
+    /// # Errors
+    /// If one of them is not valid.
+    pub fn with_preconditioners<S: AsRef<str>>(mut self, preconditioners: &[S]) -> Result<Self> {
+        let parse = |text: &S| {
+            let source = Source { name: "--preconditioner".into(), text: text.as_ref().into() };
+            let parsed: schema::Preconditioner = source.parse()?;
+            parsed.method().map_err(|error| source.locate(error))?;
+            Ok(parsed)
+        };
+        self.file.preconditioners = preconditioners.iter().map(parse).collect::<Result<_>>()?;
+        Ok(self)
+    }
+
+    pub(crate) fn title(&self) -> Option<&str> {
+        self.file.title.as_deref()
+    }
+
+    pub(crate) fn model(&self, memory: MemoryLimit) -> Result<Model> {
+        Model::new(&self.file, memory)
+    }
+
+    pub(crate) fn methods(&self) -> Result<Vec<Box<dyn Method>>> {
+        let listed = self.file.preconditioners.iter().enumerate();
+        listed
+            .map(|(k, listed)| {
+                listed.method().map_err(|e| e.under_item(k).under("preconditioners"))
+            })
+            .collect()
+    }
+
+    pub(crate) fn solver(&self) -> Result<Option<Box<dyn KrylovSolver>>> {
+        self.file
+            .solver
+            .as_ref()
+            .map(schema::Solver::solver)
+            .transpose()
+            .map_err(|error| error.under("solver"))
+    }
+
+    /// Adds to an error the line of the file that it concerns.
+    pub(crate) fn locate(&self, error: Error) -> Error {
+        self.source.locate(error)
+    }
+}

@@ -1,0 +1,106 @@
+//! The problem file, as it is written. `docs/problem-files.md` is its reference.
+
+use super::literals::{Entries, Literal};
+use crate::discretize::FaceMean;
+use crate::domain::Axis;
+use crate::precond::{Scaling, Storage};
+use serde::Deserialize;
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Problem {
+    pub title: Option<String>,
+    pub domain: Domain,
+    pub scheme: Option<Scheme>,
+    pub face_mean: Option<FaceMean>,
+    pub a: Option<Field>,
+    pub b: Option<Field>,
+    pub f: Option<Field>,
+    pub mask: Option<Field>,
+    #[serde(default)]
+    pub sources: Vec<Source>,
+    pub boundary: Option<Entries<Literal, Condition>>,
+    pub solver: Option<Solver>,
+    #[serde(default)]
+    pub preconditioners: Vec<Preconditioner>,
+    #[serde(default)]
+    pub task: Task,
+    #[serde(default)]
+    pub probes: Vec<Vec<f64>>,
+    pub exact: Option<Field>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) enum Domain {
+    Grid {
+        cells: Option<Vec<usize>>,
+        size: Option<Vec<f64>>,
+        spacing: Option<Vec<f64>>,
+        origin: Option<Vec<f64>>,
+        #[serde(default)]
+        periodic: Vec<Axis>,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[allow(clippy::enum_variant_names)]
+pub(super) enum Scheme {
+    FiniteDifference,
+    FiniteVolume,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) enum Field {
+    Constant(f64),
+    Formula(String),
+    HighContrast { low: Option<f64>, high: Option<f64>, width: Option<f64>, seed: Option<u64> },
+    LogNormal { sigma: Option<f64>, width: Option<f64>, seed: Option<u64> },
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Source {
+    pub at: Vec<f64>,
+    pub rate: f64,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) enum Condition {
+    Dirichlet(Literal),
+    Neumann(Literal),
+    Robin { h: Literal, ambient: Option<Literal> },
+    Insulated,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) enum Solver {
+    Cg { tolerance: Option<f64>, max_iterations: Option<usize> },
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) enum Preconditioner {
+    Identity {},
+    Diagonal {},
+    BlockJacobi { block: Option<usize> },
+    Hif { tolerance: Option<f64>, leaf: Option<usize> },
+    Phif { tolerance: Option<f64>, leaf: Option<usize>, scaling: Option<Scaling> },
+    OrthoPhif { tolerance: Option<f64>, leaf: Option<usize>, storage: Option<Storage> },
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) enum Task {
+    Solve {},
+    Benchmark { right_hand_sides: Option<usize>, seed: Option<u64>, estimate_errors: Option<bool> },
+}
+
+impl Default for Task {
+    fn default() -> Self {
+        Self::Solve {}
+    }
+}

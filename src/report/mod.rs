@@ -1,0 +1,118 @@
+//! The report of a comparison, as data, as JSON and as a table.
+
+mod table;
+
+use crate::discretize::Summary;
+use crate::error::{Error, Result};
+use crate::io::output::Folder;
+use crate::io::vtk_writer;
+use crate::task::{Findings, Run};
+use serde::Serialize;
+
+/// The version of the JSON report. Keys are added without changing it, and never removed.
+const FORMAT: u32 = 1;
+
+/// What a [`Comparison`](crate::Comparison) found. Its `Display` is the comparison table.
+#[derive(Clone, Debug, Serialize)]
+pub struct Report {
+    format: u32,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    title: Option<String>,
+    unknowns: usize,
+    nonzeros: usize,
+    threads: usize,
+    assembly_seconds: f64,
+    runs: Vec<Run>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    solution: Option<Summary>,
+    notes: Vec<String>,
+    files: Vec<String>,
+    #[serde(skip)]
+    write_error: Option<Error>,
+}
+
+impl Report {
+    pub(crate) fn new(title: Option<&str>, findings: &Findings, folder: Option<&Folder>) -> Self {
+        let mut notes = findings.notes.clone();
+        let explained =
+            |run: &Run| Some(format!("{}: {}", run.preconditioner, run.message.as_ref()?));
+        notes.extend(findings.runs.iter().filter_map(explained));
+        let mut seen = std::collections::HashSet::new();
+        notes.retain(|note| seen.insert(note.clone()));
+        Self {
+            format: FORMAT,
+            title: title.map(String::from),
+            unknowns: findings.unknowns,
+            nonzeros: findings.nonzeros,
+            threads: rayon::current_num_threads(),
+            assembly_seconds: findings.assembly_seconds,
+            runs: findings.runs.clone(),
+            solution: findings.solution.clone(),
+            notes,
+            files: folder.map_or(Vec::new(), listing),
+            write_error: None,
+        }
+    }
+
+    /// Writes the solution and the report. A failure is kept, so that the results are not lost.
+    pub(crate) fn save(&mut self, findings: Findings, folder: &mut Folder) {
+        if let Err(error) = self.write_files(findings, folder) {
+            self.notes.push(error.cause().into());
+            self.write_error = Some(error);
+        }
+        self.files = listing(folder);
+    }
+
+    fn write_files(&mut self, findings: Findings, folder: &mut Folder) -> Result<()> {
+        if let Some(dataset) = findings.dataset {
+            vtk_writer::write(folder, "solution", dataset)?;
+        }
+        self.files = listing(folder);
+        self.files.push(folder.path_of("report.json").display().to_string());
+        folder.write("report.json", |out| writeln!(out, "{}", self.to_json()))
+    }
+
+    /// The report as JSON, with the keys that `docs/reports.md` describes.
+    pub fn to_json(&self) -> String {
+        serde_json::to_string_pretty(self).expect("a report holds only numbers, text and lists")
+    }
+
+    /// The size of the linear system.
+    pub fn unknowns(&self) -> usize {
+        self.unknowns
+    }
+
+    /// A run for each preconditioner, in order.
+    pub fn runs(&self) -> &[Run] {
+        &self.runs
+    }
+
+    /// Whether at least one run gave a solution.
+    pub fn is_solved(&self) -> bool {
+        self.runs.iter().any(|run| run.status.is_success())
+    }
+
+    /// The solution of the successful run with the smallest residual.
+    pub fn solution(&self) -> Option<&Summary> {
+        self.solution.as_ref()
+    }
+
+    /// What the reader should know: choices that were made, pieces left out, why runs failed.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// The paths of the files that were written.
+    pub fn files(&self) -> &[String] {
+        &self.files
+    }
+
+    /// Why a file could not be written after the solve, as when the disk filled up.
+    pub fn write_error(&self) -> Option<&Error> {
+        self.write_error.as_ref()
+    }
+}
+
+fn listing(folder: &Folder) -> Vec<String> {
+    folder.written().iter().map(|path| path.display().to_string()).collect()
+}

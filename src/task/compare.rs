@@ -1,0 +1,182 @@
+//! The comparison loop: build each preconditioner, let the task solve with it, keep the best.
+
+use super::{Findings, Run};
+use crate::error::Result;
+use crate::krylov::{self, Cg, KrylovSolver, batch_width};
+use crate::linalg::preconditioner::Preconditioner;
+use crate::memory::MemoryLimit;
+use crate::precond::{self, Context, Method, OrthoPhif, Projected};
+use crate::system::System;
+use std::cell::Cell;
+use std::ops::ControlFlow;
+use std::time::Instant;
+
+/// Vectors beside the solver's own: b, x, the task's copies, and the preconditioner's scratch.
+const OTHER_VECTORS: usize = 5;
+
+/// What is compared, and under which conditions.
+pub(crate) struct Bench<'a> {
+    pub methods: Vec<&'a dyn Method>,
+    pub solver: Option<&'a dyn KrylovSolver>,
+    pub memory: MemoryLimit,
+    /// Hears what is being done, and the fraction of it that is.
+    pub progress: &'a dyn Fn(&str, f64),
+}
+
+/// One preconditioner at work on a task.
+pub(super) struct Trial<'a> {
+    bench: &'a Bench<'a>,
+    system: &'a System,
+    solver: &'a dyn KrylovSolver,
+    preconditioner: &'a dyn Preconditioner,
+    /// The solves that the task expects to make.
+    expected: usize,
+    run: &'a mut Run,
+}
+
+impl Bench<'_> {
+    /// Runs `work` with each preconditioner, and adds a run for each to `findings`. Returns what
+    /// `work` gave in the successful run with the smallest residual.
+    pub(super) fn compare<T>(
+        &self,
+        system: &System,
+        solves: usize,
+        findings: &mut Findings,
+        mut work: impl FnMut(&mut Trial<'_>) -> Result<T>,
+    ) -> Result<Option<T>> {
+        let (default_solver, default_method) = (Cg::default(), OrthoPhif::default());
+        let solver = self.solver.unwrap_or(&default_solver);
+        let methods = if self.methods.is_empty() {
+            &[&default_method as &dyn Method][..]
+        } else {
+            &self.methods
+        };
+        let mut best: Option<(Option<f64>, T)> = None;
+        for &method in methods {
+            let mut run = Run::new(method.name(), solver.name());
+            if let Some(preconditioner) =
+                self.set_up(method, system, solver, solves, &mut run, &mut findings.notes)
+            {
+                let preconditioner = &*preconditioner;
+                let result = work(&mut Trial {
+                    bench: self,
+                    system,
+                    solver,
+                    preconditioner,
+                    expected: solves,
+                    run: &mut run,
+                })?;
+                if run.status.is_success() && best.as_ref().is_none_or(|best| run.residual < best.0)
+                {
+                    best = Some((run.residual, result));
+                }
+            }
+            findings.runs.push(run);
+        }
+        Ok(best.map(|best| best.1))
+    }
+
+    /// Builds a preconditioner and describes it in `run`, or records why it could not be built.
+    fn set_up<'s>(
+        &self,
+        method: &dyn Method,
+        system: &'s System,
+        solver: &dyn KrylovSolver,
+        solves: usize,
+        run: &mut Run,
+        notes: &mut Vec<String>,
+    ) -> Option<Box<dyn Preconditioner + 's>> {
+        let label = format!("{}: set-up", run.preconditioner);
+        let progress = |fraction| (self.progress)(&label, fraction);
+        progress(0.0);
+        let vectors = (solver.work_vectors() + OTHER_VECTORS) * batch_width(solves);
+        let room_to_solve = || {
+            let remedy = "choose a lighter method, or raise --memory-limit";
+            self.memory.require(vectors * system.size() * size_of::<f64>(), "the solve", remedy)
+        };
+        let started = Instant::now();
+        let built = room_to_solve().and_then(|()| {
+            let context =
+                Context::new(self.memory.headroom()).with_solves(solves).with_progress(&progress);
+            let preconditioner = method.build(system, &context)?;
+            room_to_solve().map(|()| preconditioner)
+        });
+        run.setup_seconds += started.elapsed().as_secs_f64();
+        let preconditioner = built.map_err(|error| run.fail(&error)).ok()?;
+        let details = preconditioner.details();
+        run.preconditioner = details.name.unwrap_or_else(|| method.name());
+        (run.bytes, run.root_size, run.levels) =
+            (Some(preconditioner.bytes()), details.root_size, details.levels);
+        let factorization = preconditioner.square_root().filter(|_| system.null_space().is_empty());
+        run.log_determinant = factorization.map(|factorization| factorization.log_determinant());
+        notes.extend(details.notes.iter().map(|note| format!("{}: {note}", run.preconditioner)));
+        Some(preconditioner)
+    }
+}
+
+impl Trial<'_> {
+    /// Improves the guess in `x`. Returns whether that is now a solution.
+    pub fn solve(&mut self, b: &[f64], x: &mut [f64]) -> bool {
+        let projected = Projected::new(self.preconditioner, self.system.null_space());
+        let (done, started) = (Cell::new(self.run.solves), Instant::now());
+        let outcome =
+            self.solver.solve_observed(self.system, &projected, b, x, &mut self.observer(&done));
+        self.run.solve_seconds += started.elapsed().as_secs_f64();
+        self.run.record(outcome);
+        self.run.status.is_success()
+    }
+
+    /// As [`krylov::solve_many`]. The time spent in `fill` and `take` is not counted.
+    pub fn solve_many(
+        &mut self,
+        count: usize,
+        mut fill: impl FnMut(usize, &mut [f64]),
+        mut take: impl FnMut(usize, &[f64]),
+    ) {
+        let projected = Projected::new(self.preconditioner, self.system.null_space());
+        let (done, outside) = (Cell::new(self.run.solves), Cell::new(0.0));
+        let untimed = |work: &mut dyn FnMut()| {
+            let started = Instant::now();
+            work();
+            outside.set(outside.get() + started.elapsed().as_secs_f64());
+        };
+        let (mut run, started) = (self.run.clone(), Instant::now());
+        krylov::solve_many(
+            self.solver,
+            self.system,
+            &projected,
+            count,
+            |k, b| untimed(&mut || fill(k, b)),
+            |k, x, outcome| {
+                run.record(outcome);
+                done.set(run.solves);
+                untimed(&mut || take(k, x));
+            },
+            Some(&mut self.observer(&done)),
+        );
+        run.solve_seconds += started.elapsed().as_secs_f64() - outside.get();
+        *self.run = run;
+    }
+
+    /// Adds the paper's e_a and e_s to the run, if the preconditioner is a factorization.
+    pub fn estimate_errors(&mut self) {
+        let Some(factorization) = self.preconditioner.square_root() else { return };
+        // The factorization of a singular matrix differs from it on purpose.
+        if self.system.null_space().is_empty() {
+            (self.bench.progress)(&format!("{}: errors", self.run.preconditioner), 0.0);
+            self.run.apply_error = Some(precond::apply_error(self.system, factorization));
+            self.run.solve_error = Some(precond::solve_error(self.system, factorization));
+        }
+    }
+
+    /// Shows the solves that are `done`, and the digits gained in the one at hand.
+    fn observer(&self, done: &Cell<usize>) -> impl FnMut(usize, f64) -> ControlFlow<()> {
+        const USUAL_DIGITS: f64 = 12.0;
+        let label = format!("{}: solve", self.run.preconditioner);
+        move |_, residual| {
+            let part = (-residual.log10() / USUAL_DIGITS).clamp(0.0, 1.0);
+            (self.bench.progress)(&label, (done.get() as f64 + part) / self.expected as f64);
+            ControlFlow::Continue(())
+        }
+    }
+}

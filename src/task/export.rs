@@ -1,0 +1,39 @@
+//! Writes a problem's linear system for other programs.
+
+use super::Findings;
+use crate::error::Result;
+use crate::io::market_writer::{write_dense, write_sparse};
+use crate::io::output::Folder;
+use crate::memory::MemoryLimit;
+use crate::problem::{Model, Task};
+
+/// Writes the matrix, the first right-hand side and the coordinates of the unknowns.
+pub(crate) fn export(model: &Model, memory: MemoryLimit, folder: &mut Folder) -> Result<Findings> {
+    let started = std::time::Instant::now();
+    let discrete = model.space.discretize(&model.equation, memory)?;
+    let assembly_seconds = started.elapsed().as_secs_f64();
+    let (system, unknowns) = (&discrete.system, discrete.system.size());
+    let mut notes = [&model.notes[..], &discrete.notes].concat();
+    let rhs = match model.task {
+        Task::Solve => discrete.balanced_load(&mut notes)?,
+        Task::Benchmark(settings) => {
+            let mut b = vec![0.0; unknowns];
+            super::benchmark::draw(system, settings.seed, 0, &mut vec![0.0; unknowns], &mut b);
+            b
+        }
+    };
+    folder.write("matrix.mtx", |out| write_sparse(out, system.rows(), true))?;
+    folder.write("rhs.mtx", |out| write_dense(out, (unknowns, 1), rhs))?;
+    let (places, sites, dimension) =
+        (discrete.scheme.sites(), &discrete.scheme.numbering().sites, model.space.dimension());
+    let coordinates = (0..dimension)
+        .flat_map(|axis| sites.iter().map(move |&site| places.position(site as usize)[axis]));
+    folder.write("coordinates.mtx", |out| write_dense(out, (unknowns, dimension), coordinates))?;
+    Ok(Findings {
+        unknowns,
+        nonzeros: system.matrix().nnz(),
+        assembly_seconds,
+        notes,
+        ..Findings::default()
+    })
+}

@@ -1,0 +1,87 @@
+//! What can be asked of a problem. Every task runs each preconditioner through `compare`.
+
+mod benchmark;
+mod compare;
+mod export;
+mod run;
+mod solve;
+
+pub(crate) use compare::Bench;
+pub(crate) use export::export;
+pub use run::Run;
+
+use crate::discretize::{Discrete, Snapshot, Summary};
+use crate::domain::Dataset;
+use crate::error::Result;
+use crate::io::output::Folder;
+use crate::problem::{Model, Task};
+use std::time::Instant;
+
+/// What a task found.
+#[derive(Default)]
+pub(crate) struct Findings {
+    pub unknowns: usize,
+    pub nonzeros: usize,
+    pub assembly_seconds: f64,
+    pub runs: Vec<Run>,
+    pub solution: Option<Summary>,
+    pub notes: Vec<String>,
+    /// Kept only if files are to be written.
+    pub dataset: Option<Dataset>,
+}
+
+/// A task in progress.
+struct Job<'a> {
+    model: &'a Model,
+    bench: &'a Bench<'a>,
+    folder: Option<&'a mut Folder>,
+    findings: Findings,
+}
+
+pub(crate) fn perform(
+    model: &Model,
+    bench: &Bench<'_>,
+    folder: Option<&mut Folder>,
+) -> Result<Findings> {
+    let findings = Findings { notes: model.notes.clone(), ..Findings::default() };
+    let mut job = Job { model, bench, folder, findings };
+    match &model.task {
+        Task::Solve => solve::solve(&mut job)?,
+        Task::Benchmark(settings) => benchmark::benchmark(&mut job, *settings)?,
+    }
+    Ok(job.findings)
+}
+
+impl<'a> Job<'a> {
+    /// Assembles the model's own system.
+    fn discretize(&mut self) -> Result<Discrete<'a>> {
+        let (model, memory) = (self.model, self.bench.memory);
+        self.assemble(|| model.space.discretize(&model.equation, memory))
+    }
+
+    /// Times an assembly, and takes note of its size and its remarks.
+    fn assemble<'b>(
+        &mut self,
+        build: impl FnOnce() -> Result<Discrete<'b>>,
+    ) -> Result<Discrete<'b>> {
+        (self.bench.progress)("assembling", 0.0);
+        let started = Instant::now();
+        let mut discrete = build()?;
+        discrete.check_queries(&self.model.probes, self.model.exact.as_ref())?;
+        self.findings.assembly_seconds += started.elapsed().as_secs_f64();
+        self.findings.unknowns = discrete.system.size().max(self.findings.unknowns);
+        self.findings.nonzeros = discrete.system.matrix().nnz().max(self.findings.nonzeros);
+        self.findings.notes.append(&mut discrete.notes);
+        Ok(discrete)
+    }
+
+    /// Makes `snapshot` the solution of the report.
+    fn present(&mut self, discrete: &Discrete<'_>, snapshot: Snapshot<'_>) -> Result<()> {
+        self.findings.solution =
+            Some(discrete.summarize(snapshot, &self.model.probes, self.model.exact.as_ref())?);
+        if self.folder.is_some() {
+            self.findings.dataset = Some(discrete.scheme.dataset(snapshot)?);
+        }
+        Ok(())
+    }
+}

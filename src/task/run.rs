@@ -1,0 +1,118 @@
+//! The record of one preconditioner's run.
+
+use crate::error::{Error, ErrorKind};
+use crate::krylov::{Outcome, Status};
+use crate::linalg::preconditioner::Level;
+use serde::Serialize;
+
+/// How one preconditioner fared: a row of the comparison table.
+///
+/// With several right-hand sides, `iterations` and `residual` are the largest of any.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Run {
+    /// The method, with its settings.
+    pub preconditioner: String,
+    /// The Krylov method.
+    pub solver: String,
+    /// How it ended.
+    pub status: Status,
+    /// Why it did not converge, and what to try.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub message: Option<String>,
+    /// The iterations taken, if it came to any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub iterations: Option<usize>,
+    /// ‖b - A x‖₂ / ‖b‖₂, recomputed from the final x.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub residual: Option<f64>,
+    /// The relative residual at each iteration of the longest solve.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub history: Vec<f64>,
+    /// The estimated condition number of the preconditioned matrix.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub condition: Option<f64>,
+    /// The right-hand sides that it solved for.
+    pub solves: usize,
+    /// The time from the assembled matrix to the first iteration.
+    pub setup_seconds: f64,
+    /// The time for all right-hand sides.
+    pub solve_seconds: f64,
+    /// The memory that the preconditioner keeps.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bytes: Option<usize>,
+    /// The paper's |S_L|.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub root_size: Option<usize>,
+    /// A row for each level of a hierarchy.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub levels: Vec<Level>,
+    /// The paper's e_a.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub apply_error: Option<f64>,
+    /// The paper's e_s.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub solve_error: Option<f64>,
+    /// log det F, for a factorization of a matrix that is not singular.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub log_determinant: Option<f64>,
+}
+
+impl Run {
+    pub(super) fn new(preconditioner: String, solver: String) -> Self {
+        Self {
+            preconditioner,
+            solver,
+            status: Status::Converged,
+            message: None,
+            iterations: None,
+            residual: None,
+            history: Vec::new(),
+            condition: None,
+            solves: 0,
+            setup_seconds: 0.0,
+            solve_seconds: 0.0,
+            bytes: None,
+            root_size: None,
+            levels: Vec::new(),
+            apply_error: None,
+            solve_error: None,
+            log_determinant: None,
+        }
+    }
+
+    /// Set-up and solves together.
+    pub fn total_seconds(&self) -> f64 {
+        self.setup_seconds + self.solve_seconds
+    }
+
+    /// Keeps the worst status, and of equally bad ones the first.
+    fn worsen(&mut self, status: Status, message: Option<String>) {
+        if self.status.is_success() && status != Status::Converged && status != self.status {
+            (self.status, self.message) = (status, message);
+        }
+    }
+
+    pub(super) fn fail(&mut self, error: &Error) {
+        let status = match error.kind() {
+            ErrorKind::NotPositiveDefinite => Status::NotPositiveDefinite,
+            ErrorKind::OutOfMemory => Status::OutOfMemory,
+            _ => Status::Unsupported,
+        };
+        self.worsen(status, Some(format!("{}; {}", error.cause(), error.remedy())));
+    }
+
+    pub(super) fn record(&mut self, outcome: Outcome) {
+        self.worsen(outcome.status, outcome.message);
+        self.solves += 1;
+        if self.iterations < Some(outcome.iterations) {
+            (self.iterations, self.history) = (Some(outcome.iterations), outcome.history);
+        }
+        if self.residual.is_none_or(|worst| outcome.residual > worst || outcome.residual.is_nan()) {
+            self.residual = Some(outcome.residual);
+        }
+        if self.condition < outcome.condition {
+            self.condition = outcome.condition;
+        }
+    }
+}
