@@ -21,16 +21,21 @@ impl RandomField {
         match self {
             Self::HighContrast { low, high, width, seed } => {
                 fill_uniform(&mut values, seed, 0);
-                let mut copy = smooth(&mut values, sites, width);
+                // As in the paper, the noise and its median are those of the interior points.
+                let boundary = boundary_nodes(sites);
+                boundary.iter().for_each(|&site| values[site] = 0.0);
+                let mut copy = smooth(&mut values, sites, width, Beyond::Zero);
                 copy.copy_from_slice(&values);
-                let median = *copy.select_nth_unstable_by((values.len() - 1) / 2, f64::total_cmp).1;
+                boundary.iter().for_each(|&site| copy[site] = f64::INFINITY);
+                let middle = (values.len() - boundary.len() - 1) / 2;
+                let median = *copy.select_nth_unstable_by(middle, f64::total_cmp).1;
                 values
                     .par_iter_mut()
                     .for_each(|value| *value = if *value > median { high } else { low });
             }
             Self::LogNormal { sigma, width, seed } => {
                 fill_normal(&mut values, seed, 0);
-                smooth(&mut values, sites, width);
+                smooth(&mut values, sites, width, Beyond::Mirrored);
                 let count = values.len() as f64;
                 let mean = values.iter().sum::<f64>() / count;
                 values.par_iter_mut().for_each(|value| *value -= mean);
@@ -43,9 +48,28 @@ impl RandomField {
     }
 }
 
+/// The nodes on the sides of every axis that has nodes between its sides.
+fn boundary_nodes(sites: &GridSites) -> Vec<usize> {
+    let has_inner_nodes = |side: &usize| sites.shape[side / 2] > sites.grid.cells[side / 2].max(2);
+    let sides = sites.grid.sides().filter(has_inner_nodes);
+    let mut nodes: Vec<usize> =
+        sides.flat_map(|side| sites.on_side(side)).map(|i| sites.site(i)).collect();
+    nodes.sort_unstable();
+    nodes.dedup();
+    nodes
+}
+
+/// What the noise is taken to be past a side that is not periodic.
+#[derive(Clone, Copy, PartialEq)]
+enum Beyond {
+    /// A plain convolution, which leaves a layer of low values along the boundary.
+    Zero,
+    Mirrored,
+}
+
 /// Convolves with a Gaussian whose standard deviation is `width` steps, cut off at four of them.
-/// The noise wraps around periodic sides and is mirrored at the others. Returns its scratch.
-fn smooth(values: &mut Vec<f64>, sites: &GridSites, width: f64) -> Vec<f64> {
+/// Returns its scratch.
+fn smooth(values: &mut Vec<f64>, sites: &GridSites, width: f64, beyond: Beyond) -> Vec<f64> {
     let mut smoothed = vec![0.0; values.len()];
     let radius = (4.0 * width).round() as usize;
     if radius == 0 {
@@ -59,22 +83,25 @@ fn smooth(values: &mut Vec<f64>, sites: &GridSites, width: f64) -> Vec<f64> {
         let n = sites.shape[axis];
         let period = if sites.grid.periodic[axis] { n } else { 2 * n };
         let folded = |k: usize| (k + period - radius % period) % period;
-        let sources: Vec<usize> =
-            (0..n + 2 * radius).map(folded).map(|k| k.min(2 * n - 1 - k)).collect();
+        let is_open = beyond == Beyond::Zero && !sites.grid.periodic[axis];
+        let source = |k: usize| {
+            let exists = !is_open || (radius..radius + n).contains(&k);
+            exists.then(|| folded(k).min(2 * n - 1 - folded(k)))
+        };
+        let sources: Vec<Option<usize>> = (0..n + 2 * radius).map(source).collect();
         let lines = smoothed.par_chunks_mut(nx).enumerate();
         lines.for_each_init(Vec::new, |padded, (line, sums)| {
             let (position, stride) = if axis == 1 { (line % ny, 1) } else { (line / ny, ny) };
             if axis == 0 {
                 padded.clear();
-                padded.extend(sources.iter().map(|&i| values[line * nx + i]));
+                padded.extend(sources.iter().map(|i| i.map_or(0.0, |i| values[line * nx + i])));
             }
             sums.fill(0.0);
             for (k, weight) in weights.iter().enumerate() {
-                let shifted = match axis {
-                    0 => &padded[k..],
-                    _ => {
-                        &values[(line - position * stride + sources[position + k] * stride) * nx..]
-                    }
+                let shifted = match (axis, sources.get(position + k)) {
+                    (0, _) => &padded[k..],
+                    (_, Some(Some(i))) => &values[(line - position * stride + i * stride) * nx..],
+                    _ => continue,
                 };
                 sums.iter_mut().zip(shifted).for_each(|(sum, value)| *sum += weight * value);
             }
@@ -100,7 +127,7 @@ mod tests {
         let sites = cells([31, 33, 35], true);
         let mut values = vec![0.0; sites.len()];
         values[0] = 1.0;
-        smooth(&mut values, &sites, 2.0);
+        smooth(&mut values, &sites, 2.0, Beyond::Zero);
         let peak = (8.0 * std::f64::consts::PI).powf(-1.5);
         assert!((values[0] / peak - 1.0).abs() < 1e-3);
         assert!(

@@ -12,6 +12,29 @@ use std::array::from_fn;
 pub(crate) const PANEL: usize = 4;
 pub(crate) const SLACK: usize = 3;
 
+/// Rows of a panel that are widened to `f64` at a time, for a block of vectors.
+const STRIP: usize = 64;
+
+/// Scratch for those rows.
+pub(crate) type Strip = [[f64; STRIP]; PANEL];
+pub(crate) const EMPTY_STRIP: Strip = [[0.0; STRIP]; PANEL];
+
+/// Asks for the `len` entries that a sweep will reach a little later, `direction` being ±1. Small
+/// panels are read in short streams, which the processor does not foresee.
+#[inline(always)]
+pub(crate) fn prefetch<S: Simd, T>(simd: S, stored: &[T], len: usize, direction: isize) {
+    const AHEAD: usize = 4096;
+    let (start, bytes) = (
+        stored.as_ptr().cast::<u8>().wrapping_offset(direction * AHEAD as isize),
+        len * size_of::<T>(),
+    );
+    if bytes <= 2 * AHEAD {
+        for line in 0..bytes.div_ceil(64) {
+            simd.prefetch(start.wrapping_add(64 * line));
+        }
+    }
+}
+
 /// The values of one unknown: a number, or one for each vector of a block.
 pub(crate) trait Values: Pod + Send + Sync {
     const WIDTH: usize;
@@ -23,6 +46,7 @@ pub(crate) trait Values: Pod + Send + Sync {
         rows: usize,
         x: &[Self; PANEL],
         u: &mut [Self],
+        strip: &mut Strip,
     );
 
     /// Mᵀ u, padded with zeros.
@@ -31,6 +55,7 @@ pub(crate) trait Values: Pod + Send + Sync {
         panel: &[T],
         rows: usize,
         u: &[Self],
+        strip: &mut Strip,
     ) -> [Self; PANEL];
 
     /// self + factor × other
@@ -53,12 +78,13 @@ pub(crate) fn add_product<S: Simd, T: Stored, V: Values>(
     (rows, columns): (usize, usize),
     x: &[V; PANEL],
     u: &mut [V],
+    strip: &mut Strip,
 ) {
     match columns {
-        1 => V::add_product::<S, T, 1>(simd, panel, rows, x, u),
-        2 => V::add_product::<S, T, 2>(simd, panel, rows, x, u),
-        3 => V::add_product::<S, T, 3>(simd, panel, rows, x, u),
-        _ => V::add_product::<S, T, 4>(simd, panel, rows, x, u),
+        1 => V::add_product::<S, T, 1>(simd, panel, rows, x, u, strip),
+        2 => V::add_product::<S, T, 2>(simd, panel, rows, x, u, strip),
+        3 => V::add_product::<S, T, 3>(simd, panel, rows, x, u, strip),
+        _ => V::add_product::<S, T, 4>(simd, panel, rows, x, u, strip),
     }
 }
 
@@ -69,12 +95,13 @@ pub(crate) fn transposed_product<S: Simd, T: Stored, V: Values>(
     panel: &[T],
     (rows, columns): (usize, usize),
     u: &[V],
+    strip: &mut Strip,
 ) -> [V; PANEL] {
     match columns {
-        1 => V::transposed_product::<S, T, 1>(simd, panel, rows, u),
-        2 => V::transposed_product::<S, T, 2>(simd, panel, rows, u),
-        3 => V::transposed_product::<S, T, 3>(simd, panel, rows, u),
-        _ => V::transposed_product::<S, T, 4>(simd, panel, rows, u),
+        1 => V::transposed_product::<S, T, 1>(simd, panel, rows, u, strip),
+        2 => V::transposed_product::<S, T, 2>(simd, panel, rows, u, strip),
+        3 => V::transposed_product::<S, T, 3>(simd, panel, rows, u, strip),
+        _ => V::transposed_product::<S, T, 4>(simd, panel, rows, u, strip),
     }
 }
 
@@ -97,6 +124,7 @@ impl Values for f64 {
         rows: usize,
         x: &[f64; PANEL],
         u: &mut [f64],
+        _: &mut Strip,
     ) {
         let columns = padded_columns::<T, N>(panel, rows);
         let x = [simd.splat(x[0]), simd.splat(x[1]), simd.splat(x[2]), simd.splat(x[3])];
@@ -115,6 +143,7 @@ impl Values for f64 {
         panel: &[T],
         rows: usize,
         u: &[f64],
+        _: &mut Strip,
     ) -> [f64; PANEL] {
         let columns = padded_columns::<T, N>(panel, rows);
         let mut sums = [simd.splat(0.0); PANEL];
@@ -132,6 +161,24 @@ impl Values for f64 {
     }
 }
 
+/// Copies `count` rows of a panel. Widening four entries at once and then broadcasting each from
+/// memory takes a quarter of the conversions.
+#[inline(always)]
+fn widen<S: Simd, T: Stored, const N: usize>(
+    simd: S,
+    panel: &[T],
+    rows: usize,
+    count: usize,
+    strip: &mut Strip,
+) {
+    for (j, column) in strip[..N].iter_mut().enumerate() {
+        let stored = &panel[j * rows..].as_chunks().0[..count.div_ceil(4)];
+        for (to, from) in column.as_chunks_mut().0.iter_mut().zip(stored) {
+            *to = cast::<_, [f64; 4]>(T::load(simd, from));
+        }
+    }
+}
+
 impl Values for Lanes {
     const WIDTH: usize = LANES;
 
@@ -142,17 +189,20 @@ impl Values for Lanes {
         rows: usize,
         x: &[Lanes; PANEL],
         u: &mut [Lanes],
+        strip: &mut Strip,
     ) {
-        let columns: [&[T]; N] = from_fn(|j| &panel[j * rows..][..rows]);
         let x: [[S::Quad; 2]; PANEL] = cast(*x);
-        for (i, u) in u[..rows].iter_mut().enumerate() {
-            let [mut low, mut high] = simd.load_lanes(u);
-            for j in 0..N {
-                let entry = columns[j][i].splat(simd);
-                low = simd.mul_add(entry, x[j][0], low);
-                high = simd.mul_add(entry, x[j][1], high);
+        for (first, u) in (0..).step_by(STRIP).zip(u[..rows].chunks_mut(STRIP)) {
+            widen::<S, T, N>(simd, &panel[first..], rows, u.len(), strip);
+            for (i, u) in u.iter_mut().enumerate().take(STRIP) {
+                let [mut low, mut high] = simd.load_lanes(u);
+                for j in 0..N {
+                    let entry = simd.splat(strip[j][i]);
+                    low = simd.mul_add(entry, x[j][0], low);
+                    high = simd.mul_add(entry, x[j][1], high);
+                }
+                *u = cast([low, high]);
             }
-            *u = cast([low, high]);
         }
     }
 
@@ -162,17 +212,23 @@ impl Values for Lanes {
         panel: &[T],
         rows: usize,
         u: &[Lanes],
+        strip: &mut Strip,
     ) -> [Lanes; PANEL] {
-        let columns: [&[T]; N] = from_fn(|j| &panel[j * rows..][..rows]);
         let mut sums = [[simd.splat(0.0); 2]; PANEL];
-        for (i, u) in u[..rows].iter().enumerate() {
-            let [low, high] = simd.load_lanes(u);
-            for j in 0..N {
-                let entry = columns[j][i].splat(simd);
-                sums[j] =
-                    [simd.mul_add(entry, low, sums[j][0]), simd.mul_add(entry, high, sums[j][1])];
+        for (first, u) in (0..).step_by(STRIP).zip(u[..rows].chunks(STRIP)) {
+            widen::<S, T, N>(simd, &panel[first..], rows, u.len(), strip);
+            for (i, u) in u.iter().enumerate().take(STRIP) {
+                let [low, high] = simd.load_lanes(u);
+                for j in 0..N {
+                    let entry = simd.splat(strip[j][i]);
+                    sums[j] = [
+                        simd.mul_add(entry, low, sums[j][0]),
+                        simd.mul_add(entry, high, sums[j][1]),
+                    ];
+                }
             }
         }
+
         cast(sums)
     }
 

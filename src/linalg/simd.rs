@@ -28,6 +28,10 @@ pub(crate) trait Simd: Copy {
         cast(*x)
     }
 
+    /// A hint that the cache line at `address` will soon be read. The address need not be valid.
+    #[inline(always)]
+    fn prefetch(self, _address: *const u8) {}
+
     /// The sum of the entries of each of four vectors.
     #[inline(always)]
     fn sums(self, vectors: [Self::Quad; 4]) -> [f64; 4] {
@@ -105,6 +109,10 @@ mod avx2 {
             self.fma._mm256_fnmadd_pd(a, b, c)
         }
         #[inline(always)]
+        fn prefetch(self, address: *const u8) {
+            self.sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+        }
+        #[inline(always)]
         fn transpose(self, [a, b, c, d]: [Quad; 4]) -> [Quad; 4] {
             let avx = self.avx;
             let (ab_even, ab_odd) = (avx._mm256_unpacklo_pd(a, b), avx._mm256_unpackhi_pd(a, b));
@@ -119,19 +127,27 @@ mod avx2 {
     }
 }
 
+/// Makes a closure `FnOnce` and no more. Any other is called through a shim that may not be
+/// inlined, and its body would then be compiled without the target's features.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub(crate) fn once<R, F: FnOnce() -> R>(closure: F) -> F {
+    closure
+}
+
 /// Evaluates the body with the best [`Simd`] that this processor has.
 macro_rules! dispatch {
     (|$simd:pat_param| $body:expr) => {
         'dispatch: {
             #[cfg(target_arch = "x86_64")]
             if let Some(avx2) = pulp::x86::V3::try_new() {
-                break 'dispatch avx2.vectorize(
+                break 'dispatch avx2.vectorize($crate::linalg::simd::once(
                     #[inline(always)]
                     || {
                         let $simd = avx2;
                         $body
                     },
-                );
+                ));
             }
             let $simd = $crate::linalg::simd::Portable;
             $body

@@ -98,19 +98,23 @@ impl Product {
             if rows < 4 {
                 return (0..rows).for_each(|i| self.row::<N>(i));
             }
-            while rows - i > 12 {
-                if rows - i >= 16 {
-                    self.tile::<S, 3, N>(simd, [i, i + 4, i + 8]);
-                    i += 12;
-                } else {
-                    self.tile::<S, 2, N>(simd, [i, i + 4]);
-                    i += 8;
-                }
+            // Twelve sums would leave too few registers for the operands.
+            while N < 4 && rows - i >= 16 {
+                self.tile::<S, 3, N>(simd, [i, i + 4, i + 8]);
+                i += 12;
             }
-            match rows - i {
-                ..=4 => self.tile::<S, 1, N>(simd, [i]),
-                5..=8 => self.tile::<S, 2, N>(simd, [i, rows - 4]),
-                _ => self.tile::<S, 3, N>(simd, [i, i + 4, rows - 4]),
+            while rows - i >= 12 {
+                self.tile::<S, 2, N>(simd, [i, i + 4]);
+                i += 8;
+            }
+            if rows - i > 8 {
+                self.tile::<S, 1, N>(simd, [i]);
+                i += 4;
+            }
+            if rows - i > 4 {
+                self.tile::<S, 2, N>(simd, [i, rows - 4]);
+            } else {
+                self.tile::<S, 1, N>(simd, [i]);
             }
         }
     }
@@ -276,28 +280,55 @@ pub(crate) fn transpose(mut b: MatMut<'_, f64>, a: MatRef<'_, f64>) {
         return (0..columns).for_each(|j| (0..rows).for_each(|i| b[(j, i)] = a[(i, j)]));
     }
     let (b, a) = (Strided::of_mut(b), Strided::of(a));
-    dispatch!(|simd| transpose_tiles(simd, b, a, rows, columns));
+    dispatch!(|simd| for i in (0..rows).step_by(4) {
+        for j in (0..columns).step_by(4) {
+            // SAFETY: the shapes were checked, and each tile is moved back to lie within them.
+            unsafe { transpose_tile(simd, b, a, i.min(rows - 4), j.min(columns - 4)) }
+        }
+    });
 }
 
-#[inline(always)]
-fn transpose_tiles<S: Simd>(simd: S, b: Strided, a: Strided, rows: usize, columns: usize) {
-    let (b, a) = (b.contiguous(), a.contiguous());
-    for i in (0..rows).step_by(4) {
-        for j in (0..columns).step_by(4) {
-            let (i, j) = (i.min(rows - 4), j.min(columns - 4));
-            // SAFETY: `transpose`, the only caller, checked the shapes, and each 4 × 4 tile has
-            // been moved back to lie within them.
-            unsafe {
-                let tile = simd.transpose([
-                    a.load::<S>(i, j),
-                    a.load::<S>(i, j + 1),
-                    a.load::<S>(i, j + 2),
-                    a.load::<S>(i, j + 3),
-                ]);
-                for (k, column) in tile.into_iter().enumerate() {
-                    b.store::<S>(j, i + k, column);
-                }
+/// Copies the lower triangle of a square matrix onto the upper, or the upper onto the lower.
+pub(super) fn mirror<const FROM_LOWER: bool>(a: MatMut<'_, f64>) {
+    let n = a.ncols();
+    assert!(a.nrows() == n);
+    let (a, whole) = (Strided::of_mut(a), n / 4 * 4);
+    let source = |i, j| if FROM_LOWER { (i, j) } else { (j, i) };
+    // SAFETY: j < i < n, and whole tiles end at or before n.
+    dispatch!(|simd| unsafe {
+        for i in (0..whole).step_by(4) {
+            for j in (0..i).step_by(4) {
+                let (i, j) = source(i, j);
+                transpose_tile(simd, a, a, i, j);
             }
+            for (p, q) in [(1, 0), (2, 0), (2, 1), (3, 0), (3, 1), (3, 2)] {
+                let (i, j) = source(i + p, i + q);
+                *a.at(j, i) = *a.at(i, j);
+            }
+        }
+        for i in whole..n {
+            for (i, j) in (0..i).map(|j| source(i, j)) {
+                *a.at(j, i) = *a.at(i, j);
+            }
+        }
+    });
+}
+
+/// # Safety
+/// The 4 × 4 tiles at (i, j) of `a` and at (j, i) of `b` exist, and `b` may be written.
+#[inline(always)]
+unsafe fn transpose_tile<S: Simd>(simd: S, b: Strided, a: Strided, i: usize, j: usize) {
+    let (b, a) = (b.contiguous(), a.contiguous());
+    // SAFETY: these are the columns of those two tiles.
+    unsafe {
+        let tile = [
+            a.load::<S>(i, j),
+            a.load::<S>(i, j + 1),
+            a.load::<S>(i, j + 2),
+            a.load::<S>(i, j + 3),
+        ];
+        for (k, column) in simd.transpose(tile).into_iter().enumerate() {
+            b.store::<S>(j, i + k, column);
         }
     }
 }

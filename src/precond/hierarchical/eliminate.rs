@@ -1,15 +1,19 @@
 //! Block elimination of a cell's interior (section 2.1 of the paper).
 
+use super::fronts::Fronts;
 use super::layout::Layout;
-use super::state::{Front, Scratch};
+use super::state::Scratch;
 use crate::linalg::dense::{self, LogProduct, NotPositive, Update, column_start, view, view_mut};
-use crate::linalg::lists::take_front;
+use crate::linalg::lists::{Lists, take_front};
 use crate::linalg::panel::PANEL;
 use crate::linalg::simd::Stored;
 
 /// What is left of the level below.
 pub(super) struct Children<'a> {
+    /// The children of each cell.
+    pub of: &'a Lists,
     pub layout: &'a Layout,
+    pub fronts: &'a Fronts,
     pub ranks: &'a [u32],
     /// The slot in this level of each of its groups.
     pub slots: &'a [u32],
@@ -17,12 +21,12 @@ pub(super) struct Children<'a> {
 
 /// Sums the fronts of a cell's children and eliminates its interior. Stores the step in `panels`
 /// and the Schur complement in `front`.
-#[allow(clippy::too_many_arguments)]
+
 pub(super) fn eliminate<T: Stored>(
     layout: &Layout,
     cell: usize,
     below: &Children<'_>,
-    children: impl Iterator<Item = (usize, Front)>,
+
     panels: &mut [T],
     front: &mut [f64],
     determinant: &mut LogProduct,
@@ -32,9 +36,9 @@ pub(super) fn eliminate<T: Stored>(
     let (columns, schur) = (scratch.first.scratch((n + m) * n), scratch.second.scratch(m * m));
     columns.fill(0.0);
     (0..m).for_each(|j| schur[j * m + j..(j + 1) * m].fill(0.0));
-    for (child, packed) in children {
+    for child in below.of[cell].iter().map(|&child| child as usize) {
         place_child(layout, cell, below, child, &mut scratch.runs);
-        extend_add(&packed, &scratch.runs, &mut scratch.pairs, (n, m), columns, schur);
+        extend_add(&below.fronts[child], &scratch.runs, &mut scratch.rows, (n, m), columns, schur);
     }
     dense::eliminate_leading(view_mut(columns, n + m, n), view_mut(schur, m, m), determinant)?;
     dense::pack(schur, m, front);
@@ -67,27 +71,34 @@ fn place_child(
     runs.sort_unstable_by_key(|run| run[0]);
 }
 
+/// A row of a child: its row in the parent, its own number, and where its own column would start
+/// if that were stored in full.
+pub(super) type Row = [usize; 3];
+
 /// Adds a child's packed front to the parent's leading `columns` and to its `schur` block.
 fn extend_add(
     packed: &[f64],
     runs: &[Run],
-    rows: &mut Vec<[u32; 2]>,
+    rows: &mut Vec<Row>,
     (n, m): (usize, usize),
     columns: &mut [f64],
     schur: &mut [f64],
 ) {
+    let order = runs.iter().map(|run| run[2] as usize).sum();
     rows.clear();
-    runs.iter().for_each(|&[to, from, size]| rows.extend((0..size).map(|k| [to + k, from + k])));
-    let order = rows.len();
-    for (k, &[to, from]) in rows.iter().enumerate() {
-        let (to, j) = (to as usize, from as usize);
+    for [to, from, size] in runs.iter().map(|run| run.map(|x| x as usize)) {
+        rows.extend(
+            (to..).zip(from..from + size).map(|(to, i)| [to, i, column_start(order, i) - i]),
+        );
+    }
+    for (k, &[to, j, column_j]) in rows.iter().enumerate() {
         let (column, first) = match to.checked_sub(n) {
             None => (&mut columns[to * (n + m)..][..n + m], 0),
             Some(to) => (&mut schur[to * m..][..m], n),
         };
-        for &[to, from] in &rows[k..] {
-            let (low, high) = (j.min(from as usize), j.max(from as usize));
-            column[to as usize - first] += packed[column_start(order, low) + high - low];
+        for &[to, i, column_i] in &rows[k..] {
+            // Of the places of (i, j) and (j, i), the one in the lower triangle comes first.
+            column[to - first] += packed[(column_j + i).min(column_i + j)];
         }
     }
 }

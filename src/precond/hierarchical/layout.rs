@@ -4,7 +4,7 @@
 //! `[interiors | owned groups | halo | scratch]`, where the halo has copies of the groups that its
 //! cells touch and a later chunk owns. Chunks depend on the matrix alone, not on the threads.
 
-use super::steps::{CellStep, Chunk, GroupStep};
+use super::steps::{CellStep, Chunk, GroupStep, panel_entries};
 use crate::linalg::lists::{Lists, offsets};
 use crate::linalg::panel::PANEL;
 use crate::linalg::{LANES, NONE};
@@ -221,8 +221,17 @@ impl Layout {
             (Items::Unknowns(_), (interior, front)) => (LANES * interior).max(front),
             (Items::Groups { .. }, (interior, front)) => interior + front,
         };
-        let step =
-            |c: usize| CellStep { interior: self.interior_sizes[c], front: self.front_sizes[c] };
+        let mut next = (0, 0, 0);
+        let step = |cell: usize| {
+            let (interior, front) = (self.interior_sizes[cell], self.front_sizes[cell]);
+            let (first_slot, first_boundary, first_panel) = next;
+            next = (
+                next.0 + interior,
+                next.1 + front,
+                next.2 + panel_entries(interior as usize, front as usize),
+            );
+            CellStep { interior, front, first_slot, first_boundary, first_panel }
+        };
         let chunk = Chunk {
             first_slot: 0,
             interior_slots,

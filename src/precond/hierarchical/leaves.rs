@@ -4,7 +4,7 @@
 //! its coupling A_BI, a fifth of the dense A_BI L⁻ᵀ that other cells keep.
 
 use super::layout::Layout;
-use super::state::{Failure, Front};
+use super::state::Failure;
 use super::steps::{CellAction, Chunk};
 use crate::linalg::dense::{LogProduct, column_start};
 use crate::linalg::envelope::{Entry, Envelope, LaneByLane, OneLane, Pairing};
@@ -48,7 +48,7 @@ impl Leaves<'_> {
     pub fn eliminate<T: Stored>(
         &self,
         cells: Range<usize>,
-        fronts: &mut [Front],
+        fronts: &mut [&mut [f64]],
         most_bytes: usize,
         determinant: &mut LogProduct,
     ) -> Result<LeafBatch<T>, Failure> {
@@ -58,6 +58,7 @@ impl Leaves<'_> {
         let mut entries = Vec::with_capacity(4 * sizes.iter().sum::<usize>());
         let mut couplings = Vec::with_capacity(orders.iter().sum());
         for (cell, front) in cells.clone().zip(&mut *fronts) {
+            front.fill(0.0);
             self.assemble(chunk, cell, front, &mut entries, &mut couplings);
         }
         let bytes = Envelope::bytes_for(&sizes, &entries);

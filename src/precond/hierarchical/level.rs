@@ -1,18 +1,20 @@
 //! One level of the factorization: its phases, and the order in which they run.
 
+use super::compress::{Active, Survivors, rounds};
 use super::eliminate::{Children, eliminate};
+use super::fronts::{Fronts, Spare};
 use super::layout::{Items, Layout};
-use super::leaves::Leaves;
-use super::restrict::restrict;
+use super::leaves::{LeafBatch, Leaves};
+use super::restrict::{restrict, restricted_entries};
 use super::rotate::rotate;
 use super::scale::{choose_scaling, scale, summary_entries};
 use super::settings::{Compression, Recipe};
 use super::skeletonize::skeletonize;
-use super::state::{Failure, Front, Groups, Scratch};
+use super::state::{Failure, Groups, Scratch};
 use super::steps::{LevelSteps, panel_entries};
 use crate::linalg::LANES;
 use crate::linalg::buffer::Buffer;
-use crate::linalg::dense::{LogProduct, column_start};
+use crate::linalg::dense::{LogProduct, NotPositive, column_start};
 use crate::linalg::lists::{Lists, chunks, offsets, split_by};
 use crate::linalg::panel::SLACK;
 use crate::linalg::pool::Pool;
@@ -22,8 +24,10 @@ use crate::precond::definite::Definite;
 use rayon::prelude::*;
 use std::ops::Range;
 
-/// The bytes of fronts that one wave adds for each thread.
-const WAVE_BYTES: usize = 2 << 20;
+/// A wave adds at least this many bytes of fronts, and a multiple of this many tasks. Neither may
+/// depend on the threads: the waves set the order in which faces are skeletonized.
+const WAVE_BYTES: usize = 6 << 20;
+const WAVE_TASKS: usize = 8;
 
 /// What all levels are built from.
 pub(super) struct Inputs<'a> {
@@ -36,7 +40,8 @@ pub(super) struct Inputs<'a> {
 pub(super) struct Remainder {
     pub layout: Layout,
     pub groups: Groups,
-    fronts: Vec<Front>,
+    fronts: Fronts,
+    spare: Spare,
 }
 
 pub(super) struct Level<'a, T> {
@@ -45,7 +50,10 @@ pub(super) struct Level<'a, T> {
     below: Option<(Remainder, Lists)>,
     layout: Layout,
     groups: Groups,
-    fronts: Vec<Front>,
+    survivors: Survivors,
+    fronts: Fronts,
+    shrunk: Fronts,
+    spare: Spare,
     /// The slot of each unknown, or of each group of the level below.
     item_slots: Vec<u32>,
     /// The running totals, over cells, of stored panel entries and of front sizes.
@@ -53,8 +61,8 @@ pub(super) struct Level<'a, T> {
     boundary_starts: Vec<usize>,
     steps: LevelSteps<T>,
     log_determinant: f64,
-    /// The bytes of the fronts and leaves that exist now.
-    live_bytes: usize,
+    /// The memory of this level apart from its fronts.
+    bytes: usize,
 }
 
 /// A finished level.
@@ -67,35 +75,31 @@ pub(super) struct Built<T> {
 
 impl<'a, T: Stored> Level<'a, T> {
     /// Runs the phases as a wavefront. Each takes an item as soon as its neighbours allow, so only
-    /// a few layers of cells hold a full front at any time. The waves do not affect the result.
+    /// a few layers of cells hold a full front at any time.
     ///
     /// `headroom` is the memory left for this level, and `progress` hears the fraction done.
     pub fn factor(mut self, headroom: usize, progress: &dyn Fn(f64)) -> Result<Built<T>, Failure> {
         let cells = self.layout.grouping.cells();
-        let fixed_bytes = self.fixed_bytes();
         let (mut eliminated, mut scaled, mut restricted) = (0..0, 0..0, 0..0);
         while eliminated.end < cells {
-            let wave_bytes;
-            (eliminated, wave_bytes) = self.next_wave(eliminated.end);
-            // Twice, because a front and its shrunk copy exist side by side for a while.
-            let bytes = fixed_bytes + self.live_bytes + 2 * wave_bytes;
-            let spare = headroom.checked_sub(bytes).ok_or(Failure::Memory(bytes))?;
-            self.eliminate(eliminated.clone(), spare)?;
+            eliminated = self.next_wave(eliminated.end);
+            self.eliminate(eliminated.clone(), headroom)?;
             self.choose_scalings(self.layout.grouping.owned_by(eliminated.clone()))?;
             scaled = self.ready_after(scaled.end, eliminated.end);
             self.scale(scaled.clone());
             self.compress(self.layout.grouping.owned_by(scaled.clone()))?;
             restricted = self.ready_after(restricted.end, scaled.end);
-            self.restrict(restricted.clone());
+            self.restrict(restricted.clone(), headroom)?;
             progress((eliminated.end + restricted.end) as f64 / (2 * cells) as f64);
         }
-        let Self { layout, mut groups, fronts, item_slots, steps, log_determinant, .. } = self;
+        let Self { layout, mut groups, shrunk, spare, item_slots, steps, log_determinant, .. } =
+            self;
         groups.finish();
         Ok(Built {
             steps,
             item_slots,
             log_determinant,
-            remainder: Remainder { layout, groups, fronts },
+            remainder: Remainder { layout, groups, fronts: shrunk, spare },
         })
     }
 
@@ -103,7 +107,7 @@ impl<'a, T: Stored> Level<'a, T> {
     pub fn new(
         inputs: &'a Inputs<'a>,
         regrouping: Regrouping,
-        below: Option<(Remainder, Lists)>,
+        mut below: Option<(Remainder, Lists)>,
     ) -> Self {
         let items =
             below.as_ref().map_or(Items::Unknowns(inputs.matrix.rows.len()), |(below, _)| {
@@ -111,9 +115,11 @@ impl<'a, T: Stored> Level<'a, T> {
             });
         let (layout, mut routes) = Layout::new(regrouping, items);
         let (cells, groups) = (layout.grouping.cells(), Groups::new(inputs.recipe, &layout));
-        let shapes = (0..cells).map(|cell| layout.shape(cell));
-        let panel_starts =
-            offsets(shapes.clone().map(|(n, m)| below.as_ref().map_or(0, |_| panel_entries(n, m))));
+        // A leaf's interior is never dense.
+        let shapes = (0..cells)
+            .map(|cell| layout.shape(cell))
+            .map(|(n, m)| (n * usize::from(below.is_some()), m));
+        let panel_starts = offsets(shapes.clone().map(|(n, m)| panel_entries(n, m)));
         for chunk in &mut routes.chunks {
             chunk.first_panel = panel_starts[chunk.cell_range.start];
             chunk.first_transform = groups.square_starts[chunk.group_range.start];
@@ -126,13 +132,22 @@ impl<'a, T: Stored> Level<'a, T> {
             transforms: Buffer::zeroed(groups.square_starts[layout.grouping.groups()] + SLACK),
             inverse_transforms: Default::default(),
         };
+        let largest =
+            shapes.clone().map(|(n, m)| (n + m).pow(2) * size_of::<f64>()).max().unwrap_or(0);
+        let scratch = 2 * largest * rayon::current_num_threads().min(cells);
         Self {
             inputs,
-            live_bytes: below.as_ref().map_or(0, |(below, _)| bytes_of(&below.fronts)),
-            below,
+            bytes: steps.bytes() + groups.bytes() + 32 * routes.item_slots.len() + scratch,
             boundary_starts: offsets(shapes.map(|shape| shape.1)),
+            spare: below
+                .as_mut()
+                .map(|below| std::mem::take(&mut below.0.spare))
+                .unwrap_or_default(),
+            below,
             panel_starts,
-            fronts: (0..cells).map(|_| Front::default()).collect(),
+            fronts: Fronts::default(),
+            shrunk: Fronts::default(),
+            survivors: Survivors::new(inputs.recipe, &layout),
             layout,
             groups,
             item_slots: routes.item_slots,
@@ -141,32 +156,21 @@ impl<'a, T: Stored> Level<'a, T> {
         }
     }
 
-    /// The memory of this level that does not come and go with the waves.
-    fn fixed_bytes(&self) -> usize {
-        let cells = self.layout.grouping.cells();
-        let order = |cell| {
-            usize::from(self.below.is_some()) * self.layout.shape(cell).0
-                + self.layout.shape(cell).1
-        };
-        let largest = (0..cells).map(order).max().unwrap_or(0);
-        let scratch =
-            rayon::current_num_threads().min(cells) * 2 * largest * largest * size_of::<f64>();
-        self.steps.bytes() + self.groups.bytes() + 32 * self.item_slots.len() + scratch
+    /// What is left of `headroom`, or the failure to stay within it.
+    fn spare_bytes(&self, headroom: usize) -> Result<usize, Failure> {
+        let below = self.below.as_ref().map_or(0, |below| below.0.fronts.bytes());
+        let bytes = self.bytes + below + self.fronts.bytes() + self.shrunk.bytes();
+        headroom.checked_sub(bytes).ok_or(Failure::Memory(bytes))
     }
 
-    /// The cells to eliminate next, and the bytes of their fronts.
-    fn next_wave(&self, start: usize) -> (Range<usize>, usize) {
-        let threads = rayon::current_num_threads();
-        let batch = if self.below.is_some() { 1 } else { LANES };
+    fn next_wave(&self, start: usize) -> Range<usize> {
+        let multiple = WAVE_TASKS * if self.below.is_some() { 1 } else { LANES };
         let (mut end, mut bytes) = (start, 0);
-        // Whole batches, and several for each thread.
-        while end < self.fronts.len()
-            && (bytes < WAVE_BYTES * threads || (end - start) % (4 * threads * batch) != 0)
-        {
+        while end < self.layout.grouping.cells() && (bytes < WAVE_BYTES || end % multiple != 0) {
             bytes += front_entries(self.inputs.recipe, &self.layout, end) * size_of::<f64>();
             end += 1;
         }
-        (start..end, bytes)
+        start..end
     }
 
     /// The cells from `start` on whose groups are all owned by the first `done` cells.
@@ -179,94 +183,92 @@ impl<'a, T: Stored> Level<'a, T> {
         start..(start..done).find(is_open).unwrap_or(done)
     }
 
-    fn eliminate(&mut self, cells: Range<usize>, spare: usize) -> Result<(), Failure> {
-        let logs = if self.below.is_some() {
-            self.eliminate_parents(cells.clone())
-        } else {
-            self.eliminate_leaves(cells.clone(), spare)
+    fn eliminate(&mut self, cells: Range<usize>, headroom: usize) -> Result<(), Failure> {
+        let (Inputs { recipe, scratch, .. }, layout) = (self.inputs, &self.layout);
+        self.fronts
+            .extend(cells.clone().map(|cell| front_entries(recipe, layout, cell)), &mut self.spare);
+        let spare_bytes = self.spare_bytes(headroom)?;
+        let Some((below, children_of)) = &mut self.below else {
+            return self.eliminate_leaves(cells, spare_bytes);
         };
-        self.log_determinant = logs?.iter().fold(self.log_determinant, |sum, log| sum + log);
-        self.live_bytes += bytes_of(&self.fronts[cells]);
+        let lengths =
+            cells.clone().map(|cell| self.panel_starts[cell + 1] - self.panel_starts[cell]);
+        let panels = split_by(&mut self.steps.panels[self.panel_starts[cells.start]..], lengths);
+        let mut tasks: Vec<_> =
+            cells.clone().zip(panels).zip(self.fronts.split(cells.clone())).collect();
+        let children = Children {
+            of: children_of,
+            layout: &below.layout,
+            fronts: &below.fronts,
+            ranks: &below.groups.ranks,
+            slots: &self.item_slots,
+        };
+        in_parallel(
+            scratch,
+            &mut tasks,
+            &mut self.log_determinant,
+            |((cell, panels), front), determinant, scratch| {
+                eliminate(layout, *cell, &children, panels, front, determinant, scratch)
+            },
+        )?;
+        below.fronts.release(
+            cells.flat_map(|cell| &children_of[cell]).map(|&child| child as usize),
+            &mut self.spare,
+        );
         Ok(())
     }
 
-    fn eliminate_leaves(&mut self, cells: Range<usize>, spare: usize) -> Result<Vec<f64>, Failure> {
-        let (Inputs { recipe, matrix, .. }, layout) = (self.inputs, &self.layout);
-        let (chunks_of_level, slots) = (&self.steps.chunks, &self.item_slots);
+    fn eliminate_leaves(&mut self, cells: Range<usize>, spare_bytes: usize) -> Result<(), Failure> {
         let leaves = Leaves {
-            matrix,
-            layout,
-            chunks: chunks_of_level,
-            slots,
+            matrix: self.inputs.matrix,
+            layout: &self.layout,
+            chunks: &self.steps.chunks,
+            slots: &self.item_slots,
             boundary_starts: &self.boundary_starts,
         };
         let batches: Vec<_> = chunks(cells.clone(), LANES).collect();
-        let most_bytes = spare / batches.len();
-        let run = |(fronts, cells): (&mut [Front], Range<usize>)| {
-            for (front, cell) in fronts.iter_mut().zip(cells.clone()) {
-                *front = Front::zeroed(front_entries(recipe, layout, cell));
-            }
+        let most_bytes = spare_bytes / batches.len();
+        let run = |(fronts, cells): (&mut [&mut [f64]], Range<usize>)| {
             let mut determinant = LogProduct::default();
             Ok((
                 leaves.eliminate(cells, fronts, most_bytes, &mut determinant)?,
                 determinant.value(),
             ))
         };
-        let done: Result<Vec<_>, Failure> =
-            self.fronts[cells].par_chunks_mut(LANES).zip(batches).map(run).collect();
-        let (batches, logs): (Vec<_>, Vec<_>) = done?.into_iter().unzip();
-        self.live_bytes += batches.iter().map(super::leaves::LeafBatch::bytes).sum::<usize>();
-        self.steps.leaves.extend(batches);
-        Ok(logs)
-    }
-
-    fn eliminate_parents(&mut self, cells: Range<usize>) -> Result<Vec<f64>, Failure> {
-        let Some((below, children_of)) = &mut self.below else { return Ok(Vec::new()) };
-        let (Inputs { recipe, scratch, .. }, layout) = (self.inputs, &self.layout);
-        let children =
-            || cells.clone().flat_map(|cell| &children_of[cell]).map(|&child| child as usize);
-        let mut taken: Vec<_> =
-            children().map(|child| (child, std::mem::take(&mut below.fronts[child]))).collect();
-        self.live_bytes -= taken.iter().map(|child| child.1.bytes()).sum::<usize>();
-        let lengths =
-            cells.clone().map(|cell| self.panel_starts[cell + 1] - self.panel_starts[cell]);
-        let panels = split_by(&mut self.steps.panels[self.panel_starts[cells.start]..], lengths);
-        let families = split_by(&mut taken, cells.clone().map(|cell| children_of[cell].len()));
-        let tasks: Vec<_> =
-            cells.clone().zip(families).zip(panels).zip(&mut self.fronts[cells.clone()]).collect();
-        let below =
-            Children { layout: &below.layout, ranks: &below.groups.ranks, slots: &self.item_slots };
-        in_parallel(scratch, tasks, |(((cell, family), panels), front), determinant, scratch| {
-            *front = Front::zeroed(front_entries(recipe, layout, cell));
-            let family = family.iter_mut().map(std::mem::take);
-            Ok(eliminate(layout, cell, &below, family, panels, front, determinant, scratch)?)
-        })
-    }
-
-    fn choose_scalings(&mut self, groups: Range<usize>) -> Result<(), Failure> {
-        let (Inputs { recipe, scratch, .. }, layout) = (self.inputs, &self.layout);
-        let tasks: Vec<_> = groups.clone().zip(self.groups.records(groups)).collect();
-        let below = self.below.as_ref().map(|below| &below.0);
-        let logs = in_parallel(scratch, tasks, |(group, mut record), determinant, scratch| {
-            gather_preserved(recipe, below, &layout.members[group], record.preserved);
-            Ok(choose_scaling(
-                recipe,
-                layout,
-                &self.fronts,
-                group,
-                &mut record,
-                determinant,
-                scratch,
-            )?)
-        })?;
-        self.log_determinant = logs.iter().fold(self.log_determinant, |sum, log| sum + log);
+        let done: Result<Vec<(LeafBatch<T>, f64)>, Failure> =
+            self.fronts.split(cells).par_chunks_mut(LANES).zip(batches).map(run).collect();
+        for (batch, log) in done? {
+            self.bytes += batch.bytes();
+            self.log_determinant += log;
+            self.steps.leaves.push(batch);
+        }
         Ok(())
+    }
+
+    fn choose_scalings(&mut self, groups: Range<usize>) -> Result<(), NotPositive> {
+        let Inputs { recipe, scratch, .. } = self.inputs;
+        let active = Active {
+            recipe,
+            layout: &self.layout,
+            fronts: &self.fronts,
+            survivors: &self.survivors,
+        };
+        let mut tasks: Vec<_> = groups.clone().zip(self.groups.records(groups)).collect();
+        let below = self.below.as_ref().map(|below| &below.0);
+        in_parallel(
+            scratch,
+            &mut tasks,
+            &mut self.log_determinant,
+            |(group, record), determinant, scratch| {
+                gather_preserved(recipe, below, &active.layout.members[*group], record.preserved);
+                choose_scaling(&active, *group, record, determinant, scratch)
+            },
+        )
     }
 
     fn scale(&mut self, cells: Range<usize>) {
         let Inputs { recipe, scratch, .. } = self.inputs;
-        let fronts = self.fronts[cells.clone()].par_iter_mut().zip(cells);
-        fronts.for_each_init(
+        self.fronts.split(cells.clone()).into_par_iter().zip(cells).for_each_init(
             || scratch.borrow(),
             |scratch, (front, cell)| {
                 scale(recipe, &self.layout, &self.groups, cell, front, scratch)
@@ -274,57 +276,59 @@ impl<'a, T: Stored> Level<'a, T> {
         );
     }
 
-    fn compress(&mut self, groups: Range<usize>) -> Result<(), Failure> {
-        let (Inputs { recipe, scratch, .. }, layout, fronts) =
-            (self.inputs, &self.layout, &self.fronts);
+    fn compress(&mut self, groups: Range<usize>) -> Result<(), NotPositive> {
+        let (Inputs { recipe, scratch, .. }, layout) = (self.inputs, &self.layout);
         let transforms = &mut self.steps.transforms[self.groups.square_starts[groups.start]..];
         let transforms =
             split_by(transforms, groups.clone().map(|group| layout.size(group).pow(2)));
-        let tasks: Vec<_> =
-            groups.clone().zip(self.groups.records(groups)).zip(transforms).collect();
-        let logs = in_parallel(
-            scratch,
-            tasks,
-            |((group, mut record), transform), determinant, scratch| {
-                let rank = match recipe.compression {
-                    Compression::Skeleton => skeletonize(
-                        recipe,
-                        layout,
-                        fronts,
-                        group,
-                        &mut record,
-                        transform,
-                        determinant,
-                        scratch,
-                    )?,
-                    Compression::Orthogonal => {
-                        rotate(recipe, layout, fronts, group, &mut record, transform, scratch)
-                    }
-                };
-                *record.rank = rank as u32;
-                Ok(())
-            },
-        )?;
-        self.log_determinant = logs.iter().fold(self.log_determinant, |sum, log| sum + log);
+        let rounds = rounds(recipe, layout, groups.clone());
+        let mut tasks: Vec<_> =
+            groups.clone().zip(self.groups.records(groups)).zip(transforms).zip(rounds).collect();
+        tasks.sort_by_key(|task| task.1);
+        for round in tasks.chunk_by_mut(|p, q| p.1 == q.1) {
+            let active =
+                Active { recipe, layout, fronts: &self.fronts, survivors: &self.survivors };
+            in_parallel(
+                scratch,
+                round,
+                &mut self.log_determinant,
+                |(((group, record), transform), _), determinant, scratch| {
+                    *record.rank = match recipe.compression {
+                        Compression::Skeleton => {
+                            skeletonize(&active, *group, record, transform, determinant, scratch)?
+                        }
+                        Compression::Orthogonal => {
+                            rotate(&active, *group, record, transform, scratch)
+                        }
+                    } as u32;
+                    Ok(())
+                },
+            )?;
+            if recipe.compression == Compression::Skeleton {
+                round
+                    .iter()
+                    .for_each(|(((group, record), _), _)| self.survivors.update(*group, record));
+            }
+        }
         Ok(())
     }
 
-    fn restrict(&mut self, cells: Range<usize>) {
-        let Inputs { recipe, scratch, .. } = self.inputs;
-        self.live_bytes -= bytes_of(&self.fronts[cells.clone()]);
-        let fronts = self.fronts[cells.clone()].par_iter_mut().zip(cells.clone());
-        fronts.for_each_init(
+    fn restrict(&mut self, cells: Range<usize>, headroom: usize) -> Result<(), Failure> {
+        let (Inputs { recipe, scratch, .. }, layout) = (self.inputs, &self.layout);
+        self.shrunk.extend(
+            cells.clone().map(|cell| restricted_entries(layout, &self.groups, cell)),
+            &mut self.spare,
+        );
+        self.spare_bytes(headroom)?;
+        self.shrunk.split(cells.clone()).into_par_iter().zip(cells.clone()).for_each_init(
             || scratch.borrow(),
-            |scratch, (front, cell)| {
-                *front = restrict(recipe, &self.layout, &self.groups, cell, front, scratch)
+            |scratch, (shrunk, cell)| {
+                restrict(recipe, layout, &self.groups, cell, &self.fronts[cell], shrunk, scratch)
             },
         );
-        self.live_bytes += bytes_of(&self.fronts[cells]);
+        self.fronts.release(cells, &mut self.spare);
+        Ok(())
     }
-}
-
-fn bytes_of(fronts: &[Front]) -> usize {
-    fronts.iter().map(Front::bytes).sum()
 }
 
 fn front_entries(recipe: &Recipe<'_>, layout: &Layout, cell: usize) -> usize {
@@ -333,22 +337,22 @@ fn front_entries(recipe: &Recipe<'_>, layout: &Layout, cell: usize) -> usize {
         + layout.blocks(cell).map(|block| summary_entries(recipe, block.size)).sum::<usize>()
 }
 
-/// Runs tasks that may fail, and returns the logarithm of each one's pivots.
+/// Runs tasks that take pivots, and adds the logarithms of those to `log_determinant` in order.
 fn in_parallel<Task: Send>(
     scratch: &Pool<Scratch>,
-    tasks: Vec<Task>,
-    run: impl Fn(Task, &mut LogProduct, &mut Scratch) -> Result<(), Failure> + Sync,
-) -> Result<Vec<f64>, Failure> {
-    let logs: Vec<f64> = (tasks.into_par_iter())
-        .map_init(
-            || scratch.borrow(),
-            |scratch, task| {
-                let mut determinant = LogProduct::default();
-                run(task, &mut determinant, scratch).map_or(f64::NAN, |()| determinant.value())
-            },
-        )
-        .collect();
-    if logs.iter().any(|log| log.is_nan()) { Err(Failure::NotPositive) } else { Ok(logs) }
+    tasks: &mut [Task],
+    log_determinant: &mut f64,
+    run: impl Fn(&mut Task, &mut LogProduct, &mut Scratch) -> Result<(), NotPositive> + Sync,
+) -> Result<(), NotPositive> {
+    let logs = tasks.par_iter_mut().map_init(
+        || scratch.borrow(),
+        |scratch, task| {
+            let mut determinant = LogProduct::default();
+            run(task, &mut determinant, scratch).map_or(f64::NAN, |()| determinant.value())
+        },
+    );
+    *log_determinant += logs.collect::<Vec<f64>>().iter().sum::<f64>();
+    if log_determinant.is_nan() { Err(NotPositive) } else { Ok(()) }
 }
 
 /// Collects the preserved vectors on a group from its members.

@@ -18,6 +18,7 @@ mod compress;
 mod eliminate;
 mod estimate;
 mod factorization;
+mod fronts;
 mod layout;
 mod leaves;
 mod level;

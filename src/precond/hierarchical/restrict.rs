@@ -4,7 +4,7 @@
 
 use super::layout::{Block, Layout};
 use super::settings::{Compression, Recipe};
-use super::state::{Front, Groups, Scratch};
+use super::state::{Groups, Scratch};
 use crate::linalg::dense::{self, Update, column_start, view, view_mut};
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{MatMut, MatRef};
@@ -17,14 +17,23 @@ struct Shrunk {
     is_owned: bool,
 }
 
+pub(super) fn restricted_entries(layout: &Layout, groups: &Groups, cell: usize) -> usize {
+    let order = layout.grouping.groups_of_cell[cell]
+        .iter()
+        .map(|&g| groups.ranks[g as usize] as usize)
+        .sum();
+    column_start(order, order)
+}
+
 pub(super) fn restrict(
     recipe: &Recipe<'_>,
     layout: &Layout,
     groups: &Groups,
     cell: usize,
     front: &[f64],
+    shrunk: &mut [f64],
     scratch: &mut Scratch,
-) -> Front {
+) {
     let owned = layout.grouping.owned_by(cell..cell + 1);
     let blocks = layout.blocks(cell).scan(0, |start, old| {
         let new = Block { group: old.group, start: *start, size: groups.ranks[old.group] as usize };
@@ -32,14 +41,11 @@ pub(super) fn restrict(
         Some(Shrunk { old, new, is_owned: old.group < owned.end })
     });
     let orders = (layout.shape(cell).1, blocks.clone().map(|block| block.new.size).sum());
-    let mut shrunk = Front::zeroed(column_start(orders.1, orders.1));
+
     match recipe.compression {
-        Compression::Skeleton => {
-            select(groups, blocks, orders, front, &mut shrunk, &mut scratch.pivots)
-        }
-        Compression::Orthogonal => project(groups, blocks, orders, front, &mut shrunk, scratch),
+        Compression::Skeleton => select(groups, blocks, orders, front, shrunk, &mut scratch.pivots),
+        Compression::Orthogonal => project(groups, blocks, orders, front, shrunk, scratch),
     }
-    shrunk
 }
 
 /// Keeps the rows and columns of the skeletons.
@@ -59,6 +65,7 @@ fn select(
         for (within, j) in (new.start..new.end()).enumerate() {
             let column = &mut shrunk[column_start(k, j)..column_start(k, j + 1)];
             let (diagonal, below) = column.split_at_mut(new.end() - j);
+            diagonal.fill(0.0);
             if is_owned {
                 let summed = &groups.diagonal(new.group)[within * new.size..][..new.size];
                 diagonal.copy_from_slice(&summed[within..]);

@@ -4,11 +4,11 @@
 //! unknowns have a unit diagonal, so nothing is left to eliminate, and what remains is a principal
 //! submatrix of a positive definite matrix.
 
-use super::compress::{condense_coupling, reveal_rank, store};
-use super::layout::Layout;
+use super::compress::{Active, condense_coupling, reveal_rank, store};
+
 use super::scale::summary_entries;
 use super::settings::Recipe;
-use super::state::{Front, Record, Scratch};
+use super::state::{Record, Scratch};
 use crate::linalg::dense::{self, Cutoff, Update, add_scaled, dot, view, view_mut};
 use crate::linalg::lists::take_front;
 use crate::linalg::simd::Stored;
@@ -17,9 +17,7 @@ use crate::linalg::simd::Stored;
 ///
 /// If that is below the group's size, the record is left with Q_keep and with Q_keepᵀ v.
 pub(super) fn rotate<T: Stored>(
-    recipe: &Recipe<'_>,
-    layout: &Layout,
-    fronts: &[Front],
+    active @ Active { recipe, layout, .. }: &Active<'_>,
     group: usize,
     record: &mut Record<'_>,
     transform: &mut [T],
@@ -33,20 +31,12 @@ pub(super) fn rotate<T: Stored>(
     let mut space = scratch.first.scratch(n * (3 * n + 3 * count + 1));
     let [summary, span, q] =
         [count + n, 2 * count + n, n].map(|columns| take_front(&mut space, n * columns));
-    sum_summaries(recipe, layout, fronts, group, summary);
+    sum_summaries(active, group, summary);
     let (images, condensed) = summary.split_at_mut(n * count);
     if recipe.uses_gram() {
         dense::mirror_lower(view_mut(condensed, n, n));
     } else {
-        condense_coupling(
-            recipe,
-            layout,
-            fronts,
-            group,
-            condensed,
-            &mut scratch.second,
-            &mut scratch.pairs,
-        );
+        condense_coupling(active, group, condensed, &mut scratch.second, &mut scratch.pairs);
     }
 
     // With v and Bᵀv in Q_keep, discarding the rest changes nothing in A v.
@@ -95,9 +85,7 @@ pub(super) fn rotate<T: Stored>(
 /// Adds up what the group's cells hold for it. A block that two cells share enters the Gram matrix
 /// as two blocks, which changes the singular values by at most √2 and saves assembling it.
 fn sum_summaries(
-    recipe: &Recipe<'_>,
-    layout: &Layout,
-    fronts: &[Front],
+    Active { recipe, layout, fronts, .. }: &Active<'_>,
     group: usize,
     sum: &mut [f64],
 ) {

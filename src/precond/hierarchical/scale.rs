@@ -1,17 +1,16 @@
 //! Block Jacobi preconditioning of the active matrix (section 2.3 of the paper).
 
+use super::compress::Active;
 use super::layout::{Block, Layout};
 use super::settings::{Compression, Recipe, Scaling};
-use super::state::{Front, Groups, Record, Scratch};
+use super::state::{Groups, Record, Scratch};
 use crate::linalg::dense::{self, LogProduct, NotPositive, Update, column_start, view, view_mut};
 use faer::reborrow::{Reborrow, ReborrowMut};
 
 /// Sums a group's diagonal block D and chooses U, which turns it into Uᵀ D U. The preserved
 /// vectors v become U⁻¹ v.
 pub(super) fn choose_scaling(
-    recipe: &Recipe<'_>,
-    layout: &Layout,
-    fronts: &[Front],
+    Active { recipe, layout, fronts, .. }: &Active<'_>,
     group: usize,
     record: &mut Record<'_>,
     determinant: &mut LogProduct,
@@ -151,6 +150,7 @@ fn summarize(
             (0..n).for_each(|i| image[k * n + i] = images[k * m + block.start + i]);
         }
         if recipe.uses_gram() {
+            gram.fill(0.0);
             dense::add_gram(view_mut(gram, n, n), e.get(.., block.start..block.end()));
         }
     }

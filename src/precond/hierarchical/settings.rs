@@ -81,7 +81,7 @@ impl Accuracy {
         }
         if let Some(leaf) = self.leaf.filter(|leaf| !(2..=1024).contains(leaf)) {
             let cause = format!("a leaf of {leaf} steps a side is out of range");
-            let remedy = "choose one from 2 to 1024; the default is 8 in 2D and 4 in 3D";
+            let remedy = "choose one from 2 to 1024; 8 is usual in 2D, and 4 in 3D";
             return Err(Error::input(cause, remedy).under("leaf"));
         }
         Ok(())
@@ -191,14 +191,13 @@ impl OrthoPhif {
         accuracy.name("OrthoPhif", self.storage.map(|storage| format!("storage: {storage:?}")))
     }
 
-    /// The tolerance with the least total time, from the measurements in `docs/performance.md`.
-    fn fastest_tolerance(dimension: usize, solves: usize) -> f64 {
+    /// The tolerance and the leaf with the least total time on the paper's problem.
+    fn fastest(dimension: usize, solves: usize) -> (f64, usize) {
         match (dimension, solves) {
-            (2, ..=3) => 1e-3,
-            (2, _) => 1e-5,
-            (_, ..=3) => 0.2,
-            (_, 4..=15) => 0.1,
-            (_, _) => 0.05,
+            (2, ..=3) => (1e-3, 16),
+            (2, _) => (1e-5, 8),
+            (_, ..=7) => (0.2, 4),
+            (_, _) => (0.05, 5),
         }
     }
 
@@ -208,11 +207,12 @@ impl OrthoPhif {
             let remedy = format!("give {} finite numbers, one for each unknown", system.size());
             return Err(Error::input("a vector to preserve does not fit the system", remedy));
         }
-        let fastest = Self::fastest_tolerance(system.geometry().dimension(), context.solves());
+        let (fastest, leaf) = Self::fastest(system.geometry().dimension(), context.solves());
         let tolerance = self.accuracy.tolerance.unwrap_or(fastest);
         let accuracy = Accuracy { tolerance: Some(tolerance), ..self.accuracy };
         let enough = if tolerance >= 1e-5 { Storage::Single } else { Storage::Double };
         Ok(Recipe {
+            leaf: self.accuracy.leaf.unwrap_or(leaf),
             merging: Merging::Pairs,
             scaling: Some(Scaling::Block),
             compression: Compression::Orthogonal,
@@ -233,7 +233,7 @@ macro_rules! hierarchical_method {
                 self
             }
 
-            /// Sets the side of a leaf cell in grid steps. The default is 8 in 2D and 4 in 3D.
+            /// Sets the side of a leaf cell in grid steps. The paper's is 8 in 2D and 4 in 3D.
             #[must_use]
             pub fn with_leaf(mut self, leaf: usize) -> Self {
                 self.accuracy.leaf = Some(leaf);

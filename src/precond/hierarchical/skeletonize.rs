@@ -1,9 +1,8 @@
 //! Skeletonization of a face by an interpolative decomposition (section 2.2 of the paper).
 
-use super::compress::{condense_coupling, reveal_rank, store};
-use super::layout::Layout;
-use super::settings::Recipe;
-use super::state::{Front, Record, Scratch};
+use super::compress::{Active, condense_coupling, reveal_rank, store};
+
+use super::state::{Record, Scratch};
 use crate::linalg::dense::{self, Cutoff, LogProduct, NotPositive, Update, view, view_mut};
 use crate::linalg::lists::take_front;
 use crate::linalg::simd::Stored;
@@ -14,11 +13,9 @@ use faer::{MatMut, MatRef};
 /// groups are kept whole. Stores the step in `transform`, and returns the rank.
 ///
 /// The record is left with the skeleton and its new diagonal block.
-#[allow(clippy::too_many_arguments)]
+
 pub(super) fn skeletonize<T: Stored>(
-    recipe: &Recipe<'_>,
-    layout: &Layout,
-    fronts: &[Front],
+    active @ Active { recipe, layout, .. }: &Active<'_>,
     group: usize,
     record: &mut Record<'_>,
     transform: &mut [T],
@@ -30,15 +27,7 @@ pub(super) fn skeletonize<T: Stored>(
     let [condensed, factor, spare] = [(); 3].map(|()| take_front(&mut space, n * n));
     let (order, mut rank) = (&mut scratch.pivots, n);
     if layout.grouping.is_face(group) {
-        condense_coupling(
-            recipe,
-            layout,
-            fronts,
-            group,
-            condensed,
-            &mut scratch.second,
-            &mut scratch.pairs,
-        );
+        condense_coupling(active, group, condensed, &mut scratch.second, &mut scratch.pairs);
         reveal_rank(
             recipe,
             condensed,

@@ -1,16 +1,12 @@
 //! The working data of a level, which the phases share.
 
-use super::eliminate::Run;
+use super::eliminate::{Row, Run};
 use super::layout::Layout;
 use super::settings::{Compression, Recipe};
 use crate::linalg::buffer::Buffer;
 use crate::linalg::dense::NotPositive;
 use crate::linalg::lists::{offsets, take_front};
 use std::ops::Range;
-
-/// A cell's share of the active matrix: the packed lower triangle over its groups, followed by the
-/// summaries that `scale` takes of it.
-pub(super) type Front = Buffer<f64>;
 
 pub(super) enum Failure {
     NotPositive,
@@ -33,6 +29,7 @@ pub(super) struct Scratch {
     pub pivots: Vec<u32>,
     pub pairs: Vec<[u32; 2]>,
     pub runs: Vec<Run>,
+    pub rows: Vec<Row>,
 }
 
 /// What is known of one group of n unknowns.

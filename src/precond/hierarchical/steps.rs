@@ -11,7 +11,8 @@ use super::leaves::LeafBatch;
 use crate::linalg::LANES;
 use crate::linalg::buffer::Buffer;
 use crate::linalg::lists::take_front;
-use crate::linalg::panel::{PANEL, SLACK, Values, add_product, transposed_product};
+use crate::linalg::panel::{EMPTY_STRIP, PANEL, SLACK, Strip, Values};
+use crate::linalg::panel::{add_product, prefetch, transposed_product};
 use crate::linalg::simd::{Simd, Stored};
 use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
@@ -53,6 +54,10 @@ pub(super) struct Chunk {
 pub(super) struct CellStep {
     pub interior: u32,
     pub front: u32,
+    /// Where its interior, its boundary and its panels start within the chunk.
+    pub first_slot: u32,
+    pub first_boundary: u32,
+    pub first_panel: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -82,6 +87,14 @@ pub(super) enum CellAction {
     MultiplyInward,
 }
 
+impl CellAction {
+    /// Whether a cell's panels are taken first to last.
+    #[inline(always)]
+    fn ascends(self) -> bool {
+        matches!(self, Self::SolveOutward | Self::MultiplyInward)
+    }
+}
+
 impl Chunk {
     pub fn slots(&self) -> usize {
         self.sources.len() + self.halo_slots + self.scratch_slots
@@ -103,15 +116,17 @@ impl Chunk {
         let (values, u) = slots.split_at_mut(self.slots() - self.scratch_slots);
         let (mut values, mut stored) =
             (&mut values[self.interior_slots..], &transforms[self.first_transform..]);
+        let strip = &mut { EMPTY_STRIP };
         for group in &self.groups {
             let n = group.size as usize;
             let x = take_front(&mut values, n);
+            prefetch(simd, stored, n * n, 1);
             match n {
                 1 => x[0] = x[0].times(stored[0].into()),
-                2 => transform_small::<S, T, V, 2, TRANSPOSED>(simd, stored, x),
-                3 => transform_small::<S, T, V, 3, TRANSPOSED>(simd, stored, x),
-                4 => transform_small::<S, T, V, 4, TRANSPOSED>(simd, stored, x),
-                _ => transform::<S, T, V, TRANSPOSED>(simd, stored, x, u),
+                2 => transform_small::<S, T, V, 2, TRANSPOSED>(simd, stored, x, strip),
+                3 => transform_small::<S, T, V, 3, TRANSPOSED>(simd, stored, x, strip),
+                4 => transform_small::<S, T, V, 4, TRANSPOSED>(simd, stored, x, strip),
+                _ => transform::<S, T, V, TRANSPOSED>(simd, stored, x, u, strip),
             }
             stored = &stored[n * n..];
         }
@@ -139,12 +154,13 @@ fn transform_small<S: Simd, T: Stored, V: Values, const N: usize, const TRANSPOS
     simd: S,
     stored: &[T],
     x: &mut [V],
+    strip: &mut Strip,
 ) {
     let (old, mut new) = (head(&x[..N]), [V::zeroed(); PANEL]);
     if TRANSPOSED {
-        new = V::transposed_product::<S, T, N>(simd, stored, N, &old);
+        new = V::transposed_product::<S, T, N>(simd, stored, N, &old, strip);
     } else {
-        V::add_product::<S, T, N>(simd, stored, N, &old, &mut new);
+        V::add_product::<S, T, N>(simd, stored, N, &old, &mut new, strip);
     }
     set_head(&mut x[..N], new);
 }
@@ -155,18 +171,19 @@ fn transform<S: Simd, T: Stored, V: Values, const TRANSPOSED: bool>(
     stored: &[T],
     x: &mut [V],
     u: &mut [V],
+    strip: &mut Strip,
 ) {
     let n = x.len();
     let quads = (0..n).step_by(PANEL);
     if TRANSPOSED {
         quads.clone().for_each(|j| u[j..j + PANEL].copy_from_slice(&head(&x[j..])));
         for j in quads {
-            set_head(&mut x[j..], transposed_product(simd, &stored[j * n..], (n, n - j), u));
+            set_head(&mut x[j..], transposed_product(simd, &stored[j * n..], (n, n - j), u, strip));
         }
     } else {
         quads.clone().for_each(|j| u[j..j + PANEL].fill(V::zeroed()));
         for j in quads.clone() {
-            add_product(simd, &stored[j * n..], (n, n - j), &head(&x[j..]), u);
+            add_product(simd, &stored[j * n..], (n, n - j), &head(&x[j..]), u, strip);
         }
         quads.for_each(|j| set_head(&mut x[j..], head(&u[j..j + PANEL])));
     }
@@ -197,24 +214,35 @@ impl<T: Stored> LevelSteps<T> {
         slots: &mut [V],
     ) {
         let (values, u) = slots.split_at_mut(chunk.slots() - chunk.scratch_slots);
-        let mut first = 0;
         if !self.leaves.is_empty() {
+            let mut first = 0;
             let cells = &chunk.cell_range;
             for batch in &self.leaves[cells.start / LANES..cells.end.div_ceil(LANES)] {
                 first += batch.apply(simd, action, values, first, u);
             }
             return;
         }
-        let (mut panels, mut boundaries) =
-            (&self.panels[chunk.first_panel..], &chunk.boundaries[..]);
-        for cell in &chunk.cells {
-            let (n, m) = (cell.interior as usize, cell.front as usize);
-            let boundary = &boundaries[..m];
-            if n > 0 {
-                apply_cell(simd, action, panels, values, first..first + n, boundary, u);
+        // The stored entries are read in one direction throughout, so that they can be prefetched.
+        let (count, strip) = (chunk.cells.len(), &mut { EMPTY_STRIP });
+        for k in 0..count {
+            let cell = &chunk.cells[if action.ascends() { k } else { count - 1 - k }];
+            if cell.interior > 0 {
+                let boundary =
+                    &chunk.boundaries[cell.first_boundary as usize..][..cell.front as usize];
+                let (panels, first) = (
+                    &self.panels[chunk.first_panel + cell.first_panel..],
+                    cell.first_slot as usize,
+                );
+                apply_cell(
+                    simd,
+                    action,
+                    panels,
+                    values,
+                    (first..first + cell.interior as usize, boundary),
+                    u,
+                    strip,
+                );
             }
-            (first, panels, boundaries) =
-                (first + n, &panels[panel_entries(n, m)..], &boundaries[m..]);
         }
     }
 
@@ -245,21 +273,22 @@ fn apply_cell<S: Simd, T: Stored, V: Values>(
     action: CellAction,
     panels: &[T],
     values: &mut [V],
-    interior: Range<usize>,
-    boundary: &[u32],
+    (interior, boundary): (Range<usize>, &[u32]),
     u: &mut [V],
+    strip: &mut Strip,
 ) {
     let (n, rows) = (interior.len(), interior.len() + boundary.len());
     u[..n].copy_from_slice(&values[interior.clone()]);
     u[n..rows].iter_mut().zip(boundary).for_each(|(u, &slot)| *u = values[slot as usize]);
     u[rows..rows + PANEL].fill(V::zeroed());
     let count = n.div_ceil(PANEL);
-    let ascending = matches!(action, CellAction::SolveOutward | CellAction::MultiplyInward);
+
     for k in 0..count {
-        let j = PANEL * if ascending { k } else { count - 1 - k };
+        let j = PANEL * if action.ascends() { k } else { count - 1 - k };
         let (panel, shape) =
             (&panels[panel_entries(j, rows - j)..], (rows - j, (n - j).min(PANEL)));
-        apply_panel(simd, action, panel, shape, &mut u[j..]);
+        prefetch(simd, panel, shape.0 * shape.1, if action.ascends() { 1 } else { -1 });
+        apply_panel(simd, action, panel, shape, &mut u[j..], strip);
     }
     values[interior].copy_from_slice(&u[..n]);
     if matches!(action, CellAction::SolveOutward | CellAction::MultiplyOutward) {
@@ -274,6 +303,7 @@ fn apply_panel<S: Simd, T: Stored, V: Values>(
     panel: &[T],
     shape @ (rows, width): (usize, usize),
     u: &mut [V],
+    strip: &mut Strip,
 ) {
     let (mut x, zeros) = (head(&u[..width]), [V::zeroed(); PANEL]);
     // Entry (i, j) of the inverted triangle at the top of the panel.
@@ -281,10 +311,10 @@ fn apply_panel<S: Simd, T: Stored, V: Values>(
     match action {
         CellAction::SolveOutward => {
             set_head(&mut u[..width], zeros);
-            add_product(simd, panel, shape, &x, u);
+            add_product(simd, panel, shape, &x, u, strip);
         }
         CellAction::SolveInward => {
-            let solved = transposed_product(simd, panel, shape, u);
+            let solved = transposed_product(simd, panel, shape, u, strip);
             set_head(&mut u[..width], solved);
         }
         CellAction::MultiplyOutward => {
@@ -293,12 +323,12 @@ fn apply_panel<S: Simd, T: Stored, V: Values>(
                     .fold(x[i], |sum, j| sum.plus(-inverse(i, j), x[j]))
                     .times(1.0 / inverse(i, i));
             }
-            add_product(simd, panel, shape, &x.map(|x| x.times(-1.0)), u);
+            add_product(simd, panel, shape, &x.map(|x| x.times(-1.0)), u, strip);
             set_head(&mut u[..width], x);
         }
         CellAction::MultiplyInward => {
             set_head(&mut u[..width], zeros);
-            let coupled = transposed_product(simd, panel, shape, u);
+            let coupled = transposed_product(simd, panel, shape, u, strip);
             for j in (0..width).rev() {
                 let sum = x[j].plus(-1.0, coupled[j]);
                 x[j] = (j + 1..width)

@@ -1,0 +1,130 @@
+use serde_json::Value;
+use std::path::Path;
+use std::process::Command;
+
+pub struct Ended {
+    pub status: i32,
+    pub out: String,
+    pub error: String,
+}
+
+pub fn phif(folder: &Path, arguments: &[&str]) -> Ended {
+    let output = Command::new(env!("CARGO_BIN_EXE_phif"))
+        .current_dir(folder)
+        .args(arguments)
+        .output()
+        .unwrap();
+    let [out, error] =
+        [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    Ended { status: output.status.code().unwrap(), out, error }
+}
+
+pub fn folder_with(fields: &str) -> tempfile::TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("p.ron"), format!("Problem({fields})")).unwrap();
+    folder
+}
+
+#[test]
+fn every_shipped_problem_is_an_example_that_runs_in_an_empty_folder() {
+    let (folder, problems) =
+        (tempfile::tempdir().unwrap(), Path::new(env!("CARGO_MANIFEST_DIR")).join("problems"));
+    let listing = phif(folder.path(), &["--example"]).out;
+    let paths = std::fs::read_dir(problems).unwrap().map(|entry| entry.unwrap().path());
+    for path in paths.filter(|path| path.extension().is_some_and(|e| e == "ron")) {
+        phif::Problem::load(&path).unwrap();
+        let name = path.file_stem().unwrap().to_str().unwrap();
+        let text = phif(folder.path(), &["--example", name]).out;
+        std::fs::write(folder.path().join("p.ron"), &text).unwrap();
+        let smaller = text.split_once("cells: [").map(|(_, rest)| {
+            match rest.split(']').next().unwrap().matches(',').count() {
+                1 => "--cells=48,48",
+                _ => "--cells=20,20,20",
+            }
+        });
+        let ended = phif(folder.path(), &[&["p.ron"], smaller.as_slice()].concat());
+        assert!(
+            ended.status == 0 && listing.contains(name),
+            "{name}: {}{}",
+            ended.out,
+            ended.error
+        );
+        assert!(ended.out.lines().all(|line| line.chars().count() <= 100), "{}", ended.out);
+    }
+}
+
+#[test]
+fn the_report_and_the_solution_are_written() {
+    let folder = folder_with(
+        r#"title: "\"a\" <b>", domain: Grid(cells: [3, 2], origin: [6543210.125, 0]), f: Constant(1)"#,
+    );
+    let ended =
+        phif(folder.path(), &["p.ron", "--json", "--threads", "3", "--preconditioner", "Phif"]);
+    let report: Value = serde_json::from_str(&ended.out).unwrap();
+    assert_eq!((ended.status, &*ended.error), (0, ""));
+    assert_eq!(
+        (&report["title"], &report["threads"], &report["unknowns"]),
+        (&"\"a\" <b>".into(), &3.into(), &2.into())
+    );
+    assert_eq!(report["runs"][0]["preconditioner"], "Phif(tolerance: 1e-6)");
+    assert_eq!(
+        std::fs::read_to_string(folder.path().join("out/p/report.json")).unwrap(),
+        ended.out
+    );
+    let image = std::fs::read_to_string(folder.path().join("out/p/solution.vti")).unwrap();
+    assert!(
+        ["WholeExtent=\"0 3 0 2 0 0\"", "Origin=\"6.543210125e6 0e0 0e0\"", "Name=\"flux\""]
+            .iter()
+            .all(|part| image.contains(part))
+    );
+}
+
+#[test]
+fn the_exit_status_tells_failure_from_bad_input() {
+    let folder =
+        folder_with("domain: Grid(cells: [64, 64]), f: Constant(1), solver: Cg(max_iterations: 1)");
+    let status = |arguments: &[&str]| phif(folder.path(), arguments).status;
+    assert_eq!(status(&["p.ron", "--no-files"]), 1);
+    assert!(!folder.path().join("out").exists());
+    for arguments in [
+        &["missing.ron"][..],
+        &["p.ron", "--cells", "0,1"],
+        &["p.ron", "--out", "p.ron/x"],
+        &["--example", "x"],
+        &[],
+    ] {
+        assert_eq!(status(arguments), 2, "{arguments:?}");
+    }
+}
+
+#[test]
+fn a_method_that_does_not_fit_leaves_the_others_to_run() {
+    let folder = folder_with(
+        "domain: Grid(cells: [48, 48, 48]), f: Constant(1), preconditioners: [Phif(tolerance: 1e-10), Diagonal]",
+    );
+    let report: Value = serde_json::from_str(
+        &phif(folder.path(), &["p.ron", "--json", "--no-files", "--memory-limit", "200MB"]).out,
+    )
+    .unwrap();
+    assert_eq!(
+        [&report["runs"][0]["status"], &report["runs"][1]["status"]],
+        ["out_of_memory", "converged"]
+    );
+}
+
+#[test]
+fn export_writes_the_system() {
+    let folder = folder_with("domain: Grid(cells: [3, 2], size: [3, 2]), f: Constant(5)");
+    assert_eq!(phif(folder.path(), &["p.ron", "--export", "."]).status, 0);
+    let body = |name: &str| {
+        std::fs::read_to_string(folder.path().join(name))
+            .unwrap()
+            .lines()
+            .skip(1)
+            .collect::<Vec<_>>()
+            .join("|")
+    };
+    assert_eq!(body("matrix.mtx"), "2 2 3|1 1 4e0|2 1 -1e0|2 2 4e0");
+    assert_eq!(body("rhs.mtx"), "2 1|5e0|5e0");
+    assert_eq!(body("coordinates.mtx"), "2 2|1e0|2e0|1e0|1e0");
+}

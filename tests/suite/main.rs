@@ -1,0 +1,10 @@
+//! Tests of the public interface, against closed forms and dense algebra. They are one program
+//! because each would take longer to link than to run.
+
+#[cfg(feature = "cli")]
+mod command_line;
+mod factorization;
+mod fixtures;
+mod krylov;
+mod problem_files;
+mod stencils;
