@@ -35,4 +35,4 @@ pub use precond::{
 pub use problem::Problem;
 pub use report::Report;
 pub use system::System;
-pub use task::Run;
+pub use task::{Effective, Run};

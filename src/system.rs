@@ -1,6 +1,7 @@
 //! A matrix together with what a preconditioner may want to know about it.
 
 use crate::error::{Error, Result};
+use crate::linalg::bands::Bands;
 use crate::linalg::operator::Operator;
 use crate::linalg::pieces::NullSpace;
 use crate::linalg::sparse::{Matrix, Rows, from_rows};
@@ -11,9 +12,10 @@ use sprs::{CsMatI, SpIndex};
 /// A square sparse matrix, with its null space and where its unknowns lie.
 ///
 /// Methods are built from a system, and it is the [`Operator`] that solvers take.
-#[derive(Clone, Debug)]
 pub struct System {
     matrix: Matrix,
+    /// A second copy that multiplies faster, if the matrix has the form for it.
+    bands: Option<Bands>,
     geometry: Geometry,
     null_space: NullSpace,
 }
@@ -47,7 +49,7 @@ impl System {
             return Err(Error::input("the matrix is not symmetric", "store both triangles"));
         }
         let null_space = NullSpace::detect(rows);
-        Ok(Self { matrix, geometry: Geometry::Unknown, null_space })
+        Self::assembled(matrix, Geometry::Unknown, null_space)
     }
 
     pub(crate) fn assembled(
@@ -63,7 +65,7 @@ impl System {
             )
             .under("a"));
         }
-        Ok(Self { matrix, geometry, null_space })
+        Ok(Self { bands: Bands::of(Rows::of(&matrix), matrix.nnz()), matrix, geometry, null_space })
     }
 
     /// Says that the unknowns fill a grid of this `shape` (one to three counts), numbered with
@@ -125,10 +127,22 @@ impl Operator for System {
     }
 
     fn apply(&self, x: &[f64], y: &mut [f64]) {
-        self.matrix.apply(x, y);
+        self.apply_block(x, y, 1);
     }
 
     fn apply_block(&self, x: &[f64], y: &mut [f64], width: usize) {
-        self.matrix.apply_block(x, y, width);
+        match &self.bands {
+            Some(bands) if width == 1 => bands.multiply(x, y),
+            _ => self.matrix.apply_block(x, y, width),
+        }
+    }
+}
+
+impl std::fmt::Debug for System {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("System")
+            .field("size", &self.size())
+            .field("nonzeros", &self.matrix.nnz())
+            .finish_non_exhaustive()
     }
 }

@@ -12,6 +12,9 @@ const EXAMPLES: &[(&str, &str)] = shipped![
     "highcontrast3d",
     "highcontrast2d",
     "manufactured",
+    "porous",
+    "inclusion",
+    "five-spot",
     "paper-table-2d",
     "paper-table-3d"
 ];

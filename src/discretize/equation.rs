@@ -2,7 +2,7 @@
 
 use crate::domain::{Grid, Point, describe_point};
 use crate::error::{Error, Result, suggest};
-use crate::field::{Conductivity, Field, Formula, Range};
+use crate::field::{Conductivity, Field, Formula, Places, Range, Subset};
 use serde::Deserialize;
 
 #[derive(Clone)]
@@ -10,10 +10,31 @@ pub(crate) struct Equation {
     pub a: Conductivity,
     pub b: Field,
     pub f: Field,
-    pub mask: Option<Field>,
+    /// The domain is where none of these is zero.
+    pub masks: Vec<Field>,
     pub face_mean: FaceMean,
     pub sources: Vec<Source>,
     pub boundaries: Vec<Boundary>,
+}
+
+impl Equation {
+    /// Whether each place passes all masks.
+    pub(super) fn unmasked(&self, places: &dyn Places) -> Result<Vec<bool>> {
+        let mut passes = vec![true; places.count()];
+        for mask in &self.masks {
+            let mask = mask.sample(
+                "mask",
+                Range::Any,
+                &Subset { places, is_used: |place| passes[place] },
+                0.0,
+            )?;
+            passes
+                .iter_mut()
+                .enumerate()
+                .for_each(|(place, passes)| *passes &= mask.at(place) != 0.0);
+        }
+        Ok(passes)
+    }
 }
 
 /// How a stencil joins two neighbouring values of `a`.

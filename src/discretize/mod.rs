@@ -23,6 +23,8 @@ use crate::system::System;
 pub(crate) struct Discrete<'a> {
     pub system: System,
     pub scheme: Box<dyn Scheme + 'a>,
+    /// Whether some piece of the domain touches two boundaries that fix its level.
+    pub joins_boundaries: bool,
     pub notes: Vec<String>,
 }
 
@@ -34,6 +36,26 @@ pub(crate) type Weights = Vec<(usize, f64)>;
 pub(crate) struct Snapshot<'a> {
     pub u: &'a [f64],
     pub time: f64,
+    /// The axis along which u falls by 1 per unit length, on top of these values.
+    pub slope: Option<usize>,
+}
+
+impl<'a> Snapshot<'a> {
+    pub fn steady(u: &'a [f64]) -> Self {
+        Self { u, time: 0.0, slope: None }
+    }
+}
+
+/// A domain that is periodic along every axis, under a unit mean gradient.
+pub(crate) trait UnitCell {
+    /// The right-hand side for the periodic part of u.
+    fn drive(&self, axis: usize) -> Vec<f64>;
+
+    /// The discrete ∫ a ∇p · ∇q.
+    fn mutual_energy(&self, p: Snapshot<'_>, q: Snapshot<'_>) -> f64;
+
+    /// Along which axes some piece runs on from one copy of the cell to the next.
+    fn percolates(&self) -> [bool; 3];
 }
 
 pub(crate) trait Scheme: Sync {
@@ -68,6 +90,13 @@ pub(crate) trait Scheme: Sync {
 
     /// `u`, `a` and the flux -a ∇u.
     fn dataset(&self, snapshot: Snapshot<'_>) -> Result<Dataset>;
+
+    /// The value of `a`, if it is the same throughout the domain and in every direction.
+    fn uniform_conductivity(&self) -> Option<f64>;
+
+    fn unit_cell(&self) -> Option<&dyn UnitCell> {
+        None
+    }
 }
 
 impl Discrete<'_> {

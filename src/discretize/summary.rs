@@ -3,7 +3,7 @@
 use super::{Discrete, Snapshot};
 use crate::domain::Point;
 use crate::error::Result;
-use crate::field::{Field, Range};
+use crate::field::{Field, Range, Samples, Subset};
 use serde::Serialize;
 use std::collections::BTreeMap;
 
@@ -40,9 +40,15 @@ impl Discrete<'_> {
             self.scheme.locate(probe).map_err(|error| error.under_item(number).under("probes"))?;
         }
         let steady = exact.filter(|exact| !exact.depends_on_time());
-        steady.map_or(Ok(()), |exact| {
-            exact.sample("exact", Range::Any, self.scheme.sites(), 0.0).map(drop)
-        })
+        steady.map_or(Ok(()), |exact| self.sample_exact(exact, 0.0).map(drop))
+    }
+
+    fn sample_exact(&self, exact: &Field, time: f64) -> Result<Samples> {
+        let inside = Subset {
+            places: self.scheme.sites(),
+            is_used: |site| self.scheme.numbering().is_inside(site),
+        };
+        exact.sample("exact", Range::Any, &inside, time)
     }
 
     pub fn summarize(
@@ -67,7 +73,7 @@ impl Discrete<'_> {
             ..Summary::default()
         };
         if let Some(exact) = exact {
-            let exact = exact.sample("exact", Range::Any, scheme.sites(), snapshot.time)?;
+            let exact = self.sample_exact(exact, snapshot.time)?;
             let error = |site: usize| (u[site] - exact.at(site)).abs();
             summary.error_max = Some(inside().map(error).fold(0.0, f64::max));
             summary.error_l2 =

@@ -33,6 +33,10 @@ impl Grid {
         self.cells[axis] as f64 * self.spacing[axis]
     }
 
+    pub fn volume(&self) -> f64 {
+        (0..3).map(|axis| self.length(axis)).product()
+    }
+
     /// The sides that are a boundary.
     pub fn sides(&self) -> impl Iterator<Item = usize> + Clone + use<> {
         let periodic = self.periodic;

@@ -2,10 +2,12 @@
 
 mod formula;
 mod random;
+mod raster;
 mod syntax;
 
 pub(crate) use formula::Formula;
 pub(crate) use random::RandomField;
+pub(crate) use raster::{Extent, Raster};
 
 use crate::domain::{GridSites, Point, brief};
 use crate::error::{Error, Result};
@@ -18,12 +20,25 @@ use std::sync::Arc;
 pub(crate) enum Field {
     Formula(Formula),
     Random(RandomField),
+    Raster(Raster),
+    /// A value for each label, sorted by label.
+    Labels {
+        of: Box<Field>,
+        values: Vec<(f64, f64)>,
+    },
+    Threshold {
+        of: Box<Field>,
+        at: f64,
+        below: f64,
+        above: f64,
+    },
 }
 
 /// The coefficient `a`, which may differ by direction.
 #[derive(Clone, Debug)]
 pub(crate) enum Conductivity {
     Scalar(Field),
+    Axes(Vec<Field>),
 }
 
 /// The places at which a field is sampled.
@@ -33,6 +48,10 @@ pub(crate) trait Places: Sync {
     fn describe(&self, place: usize) -> String;
     /// The lattice on which arrays and random fields live.
     fn lattice(&self) -> GridSites;
+    /// Whether the value at a place matters. At the others it may be anything.
+    fn is_used(&self, _place: usize) -> bool {
+        true
+    }
 }
 
 impl Places for GridSites {
@@ -69,20 +88,23 @@ impl Samples {
         }
     }
 
-    pub fn is_zero(&self) -> bool {
-        self.find(|value| value != 0.0).is_none()
+    /// The first place in use whose value is `wanted`.
+    pub fn find(&self, places: &dyn Places, wanted: impl Fn(f64) -> bool + Sync) -> Option<usize> {
+        let is_hit = |place: usize| wanted(self.at(place)) && places.is_used(place);
+        let first_in =
+            |first: usize| (first..places.count().min(first + GRAIN)).find(|&place| is_hit(place));
+        match self {
+            Self::Uniform(value) if !wanted(*value) => None,
+            _ => (0..places.count()).into_par_iter().step_by(GRAIN).find_map_first(first_in),
+        }
     }
 
-    /// The first place whose value is `wanted`.
-    pub fn find(&self, wanted: impl Fn(f64) -> bool + Sync) -> Option<usize> {
+    fn map(self, rule: impl Fn(f64) -> f64 + Sync) -> Self {
         match self {
-            Self::Uniform(value) => wanted(*value).then_some(0),
-            Self::Each(values) => {
-                let hit = values
-                    .par_chunks(GRAIN)
-                    .position_first(|part| part.iter().any(|&v| wanted(v)))?;
-                (hit * GRAIN..).find(|&place| wanted(values[place]))
-            }
+            Self::Uniform(value) => Self::Uniform(rule(value)),
+            Self::Each(values) => Self::Each(Arc::new(
+                values.par_iter().with_min_len(GRAIN).map(|&v| rule(v)).collect(),
+            )),
         }
     }
 }
@@ -92,14 +114,12 @@ impl Samples {
 pub(crate) enum Range {
     Any,
     NotNegative,
-    Positive,
 }
 
 impl Range {
     #[inline]
     fn admits(self, value: f64) -> bool {
-        value.is_finite()
-            && (self == Self::Any || value > 0.0 || (value == 0.0 && self == Self::NotNegative))
+        value.is_finite() && (self == Self::Any || value >= 0.0)
     }
 
     /// Fails, naming the quantity and the place, unless `value` is in range.
@@ -108,7 +128,6 @@ impl Range {
             return Ok(value);
         }
         let (fault, remedy) = match value {
-            0.0 => ("zero".into(), "make it positive everywhere"),
             _ if value.is_finite() => {
                 (format!("negative ({})", brief(value)), "correct it, or bound it with max(..)")
             }
@@ -127,7 +146,25 @@ impl Field {
     }
 
     pub fn depends_on_time(&self) -> bool {
-        matches!(self, Self::Formula(formula) if formula.depends_on_time())
+        matches!(self.origin(), Self::Formula(formula) if formula.depends_on_time())
+    }
+
+    /// The field from which this one is derived, or itself.
+    fn origin(&self) -> &Self {
+        match self {
+            Self::Labels { of, .. } | Self::Threshold { of, .. } => of.origin(),
+            _ => self,
+        }
+    }
+
+    /// The file that its values come from.
+    pub fn raster(&self) -> Option<&Raster> {
+        if let Self::Raster(raster) = self.origin() { Some(raster) } else { None }
+    }
+
+    fn describe(&self, places: &dyn Places, place: usize) -> String {
+        let file = self.raster().map_or(String::new(), |raster| format!(", in {}", raster.name));
+        places.describe(place) + &file
     }
 
     /// The values of the field called `name`, which must all lie in `range`.
@@ -139,8 +176,8 @@ impl Field {
         time: f64,
     ) -> Result<Samples> {
         let samples = self.values(places, time).map_err(|error| error.under(name))?;
-        if let Some(place) = samples.find(|value| !range.admits(value)) {
-            range.check(name, samples.at(place), || places.describe(place))?;
+        if let Some(place) = samples.find(places, |value| !range.admits(value)) {
+            range.check(name, samples.at(place), || self.describe(places, place))?;
         }
         Ok(samples)
     }
@@ -156,22 +193,88 @@ impl Field {
                 each(places_in_turn.map(|place| formula.at(places.position(place), time)).collect())
             }
             Self::Random(field) => each(field.generate(&places.lattice())),
+            Self::Raster(raster) => {
+                raster.check_fit(&places.lattice()).map(|()| Samples::Each(raster.values.clone()))
+            }
+            &Self::Threshold { ref of, at, below, above } => {
+                let side = |value: f64| {
+                    if value.is_nan() {
+                        value
+                    } else if value < at {
+                        below
+                    } else {
+                        above
+                    }
+                };
+                Ok(of.values(places, time)?.map(side))
+            }
+            Self::Labels { of, values } => {
+                let labels = of.values(places, time)?;
+                if let Some(place) = labels.find(places, |label| value_of(values, label).is_none())
+                {
+                    let (label, place) = (labels.at(place), of.describe(places, place));
+                    let cause =
+                        format!("the label {label} has no value; it is first met at {place}");
+                    return Err(Error::input(
+                        cause,
+                        format!("add `{label}: ..` to `values`; 0 leaves its cells out"),
+                    )
+                    .under("values"));
+                }
+                Ok(labels.map(|label| value_of(values, label).unwrap_or(0.0)))
+            }
         }
     }
 }
 
+/// A label such as 0.1 also matches data that were stored in single precision.
+#[inline]
+fn value_of(values: &[(f64, f64)], label: f64) -> Option<f64> {
+    let above = values.partition_point(|entry| entry.0 < label);
+    let mut nearest = values[above.saturating_sub(1)..values.len().min(above + 1)].iter().rev();
+    nearest
+        .find(|entry| {
+            entry.0 == label || (entry.0.fract() != 0.0 && f64::from(entry.0 as f32) == label)
+        })
+        .map(|entry| entry.1)
+}
+
 impl Conductivity {
-    /// The values along x, y and z.
-    pub fn sample_axes(&self, places: &dyn Places) -> Result<[Samples; 3]> {
+    pub fn fields(&self) -> &[Field] {
         match self {
-            Self::Scalar(field) => {
-                let samples = field.sample("a", Range::NotNegative, places, 0.0)?;
-                Ok([samples.clone(), samples.clone(), samples])
-            }
+            Self::Scalar(field) => std::slice::from_ref(field),
+            Self::Axes(fields) => fields,
         }
     }
 
-    pub fn is_scalar(&self) -> bool {
-        matches!(self, Self::Scalar(_))
+    /// The values along x, y and z. In 2D those along z repeat those along y.
+    pub fn sample_axes(&self, places: &dyn Places) -> Result<[Samples; 3]> {
+        let sample = |field: &Field| field.sample("a", Range::NotNegative, places, 0.0);
+        let samples: Vec<Samples> = self.fields().iter().map(sample).collect::<Result<_>>()?;
+        Ok(std::array::from_fn(|axis| samples[axis.min(samples.len() - 1)].clone()))
+    }
+}
+
+/// Some places, of which only those that `is_used` matter.
+pub(crate) struct Subset<'a, F> {
+    pub places: &'a dyn Places,
+    pub is_used: F,
+}
+
+impl<F: Fn(usize) -> bool + Sync> Places for Subset<'_, F> {
+    fn count(&self) -> usize {
+        self.places.count()
+    }
+    fn position(&self, place: usize) -> Point {
+        self.places.position(place)
+    }
+    fn describe(&self, place: usize) -> String {
+        self.places.describe(place)
+    }
+    fn lattice(&self) -> GridSites {
+        self.places.lattice()
+    }
+    fn is_used(&self, place: usize) -> bool {
+        (self.is_used)(place)
     }
 }

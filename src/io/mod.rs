@@ -1,7 +1,10 @@
 //! File formats, one to a file.
 
+pub(crate) mod delimited;
 pub(crate) mod market_writer;
+pub(crate) mod numbers;
 pub(crate) mod output;
+pub(crate) mod raster;
 pub(crate) mod text;
 pub(crate) mod vtk_writer;
 

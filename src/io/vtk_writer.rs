@@ -10,7 +10,7 @@ use vtkio::model::{
 use vtkio::xml::Compressor;
 
 /// The value in `vtkGhostType` that hides a cell.
-const HIDDEN_CELL: u8 = 32;
+pub(super) const HIDDEN_CELL: u8 = 32;
 
 /// Writes `stem.vti` or `stem.vtu`, and returns that name.
 pub(crate) fn write(folder: &mut Folder, stem: &str, dataset: Dataset) -> Result<String> {

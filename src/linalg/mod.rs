@@ -1,5 +1,6 @@
 //! Operators, and the sparse, dense and vector kernels beneath every method.
 
+pub(crate) mod bands;
 pub(crate) mod buffer;
 pub(crate) mod dense;
 pub(crate) mod envelope;

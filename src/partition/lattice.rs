@@ -31,13 +31,45 @@ impl Lattice {
         [site % nx, site / nx % ny, site / nx / ny].map(|i| i as usize)
     }
 
-    pub(super) fn cell_tree(&self, _rows: Rows<'_>, leaf: usize, merging: Merging) -> CellTree {
-        let mut cuts: [Cuts; 3] = self.steps.map(|steps| {
-            let count = ((steps + leaf / 2) / leaf).max(1);
+    /// The length of a step along each axis as the matrix sees it: short where the coupling is
+    /// strong. Cells that are cubes in this measure have the lowest ranks.
+    fn step_lengths(&self, rows: Rows<'_>) -> [f64; 3] {
+        const SAMPLES: usize = 4099;
+        const LEAST_ANISOTROPY: f64 = 1.3;
+        let (mut sums, mut counts) = ([0.0; 3], [0.0; 3]);
+        for i in (0..SAMPLES.min(rows.len())).map(|k| k * 2_654_435_761 % rows.len()) {
+            for (j, value) in rows.row(i) {
+                let mut axes =
+                    (0..3).filter(|&axis| self.index_of(i)[axis] != self.index_of(j)[axis]);
+                if let (Some(axis), None) = (axes.next(), axes.next()) {
+                    sums[axis] +=
+                        (-value).max(0.0) / rows.entry(i, i).sqrt() / rows.entry(j, j).sqrt();
+                    counts[axis] += 1.0;
+                }
+            }
+        }
+        let coupled = || (0..3).filter(|&axis| counts[axis] > 0.0);
+        let strength = |axis: usize| (sums[axis] / counts[axis]).max(1e-3);
+        let mean =
+            coupled().map(|axis| strength(axis).ln()).sum::<f64>() / coupled().count() as f64;
+        let lengths =
+            from_fn(|a| if counts[a] > 0.0 { (mean.exp() / strength(a)).sqrt() } else { 1.0 });
+        if lengths.iter().any(|length| length.max(1.0 / length) > LEAST_ANISOTROPY) {
+            lengths
+        } else {
+            [1.0; 3]
+        }
+    }
+
+    pub(super) fn cell_tree(&self, rows: Rows<'_>, leaf: usize, merging: Merging) -> CellTree {
+        let lengths = if merging == Merging::Pairs { self.step_lengths(rows) } else { [1.0; 3] };
+        let mut cuts: [Cuts; 3] = from_fn(|axis| {
+            let (steps, side) = (self.steps[axis], (leaf as f64 / lengths[axis]).max(2.0));
+            let count = ((steps as f64 / side).round() as usize).max(1);
             (0..=count).map(|cell| cell * steps / count).collect()
         });
         let mut tree = self.leaves(&cuts);
-        while let Some(thinnest) = thinnest_axis(&cuts) {
+        while let Some(thinnest) = thinnest_axis(&cuts, lengths) {
             let merges = |axis| merging == Merging::AllAxes || axis == thinnest;
             let coarse = from_fn(|a| if merges(a) { pair_up(&cuts[a]) } else { cuts[a].clone() });
             let parents =
@@ -86,9 +118,9 @@ fn tensor_product([x, y, z]: &[Vec<usize>; 3], [nx, ny, _]: [usize; 3]) -> Vec<u
 }
 
 /// Of the axes with cells left to merge, the one along which they are shortest.
-fn thinnest_axis(cuts: &[Cuts; 3]) -> Option<usize> {
+fn thinnest_axis(cuts: &[Cuts; 3], lengths: [f64; 3]) -> Option<usize> {
     let counts = counts(cuts);
-    let width = |axis: usize| cuts[axis][counts[axis]] as f64 / counts[axis] as f64;
+    let width = |axis: usize| lengths[axis] * cuts[axis][counts[axis]] as f64 / counts[axis] as f64;
     (0..3).filter(|&axis| counts[axis] > 1).min_by(|&p, &q| width(p).total_cmp(&width(q)))
 }
 

@@ -4,15 +4,34 @@ use super::literals::{Entries, Literal};
 use super::schema;
 use crate::discretize::{Boundary, Condition};
 use crate::error::{Error, Result};
-use crate::field::{Conductivity, Field, Formula, RandomField};
+use crate::field::{Conductivity, Field, Formula, RandomField, Raster};
+use crate::io::raster::{self, Request};
+use crate::memory::MemoryLimit;
+use std::path::Path;
 
 /// A wider Gaussian takes long to apply and leaves nothing but the mean.
 const WIDEST: f64 = 1000.0;
 
-#[derive(Default)]
-pub(super) struct Fields {}
+/// Reads the files that fields name, and remembers what they say about the domain.
+pub(super) struct Fields<'a> {
+    pub folder: &'a Path,
+    /// The grid's cell counts, if the problem gives them.
+    pub cells: Option<&'a [usize]>,
+    pub memory: MemoryLimit,
+    /// The files read so far, by the settings that they were read with.
+    pub rasters: Vec<(String, Raster)>,
+    pub notes: Vec<String>,
+}
 
-impl Fields {
+impl Fields<'_> {
+    /// A mask for each file that has cells without data.
+    pub fn coverage(&self) -> impl Iterator<Item = Field> {
+        let mask = |raster: &Raster| {
+            Some(Field::Raster(Raster { values: raster.coverage.clone()?, ..raster.clone() }))
+        };
+        self.rasters.iter().filter_map(move |read| mask(&read.1))
+    }
+
     /// The field under `key`, or the constant `default`.
     pub fn or_constant(
         &mut self,
@@ -35,11 +54,77 @@ impl Fields {
     }
 
     pub fn conductivity(&mut self, field: Option<&schema::Field>) -> Result<Conductivity> {
-        Ok(Conductivity::Scalar(self.or_constant("a", field, 1.0)?))
+        match field {
+            Some(schema::Field::Axes(axes)) => axes
+                .iter()
+                .map(|field| self.or_constant("a", Some(field), 1.0))
+                .collect::<Result<_>>()
+                .map(Conductivity::Axes),
+            _ => self.or_constant("a", field, 1.0).map(Conductivity::Scalar),
+        }
+    }
+
+    fn read(&mut self, path: &str, request: &Request<'_>) -> Result<Raster> {
+        let key = format!("{path:?} {:?} {:?}", request.array, request.raw);
+        if let Some(known) = self.rasters.iter().find(|known| known.0 == key) {
+            return Ok(known.1.clone());
+        }
+        let raster = raster::read(&self.folder.join(path), request, &mut self.notes)?;
+        self.rasters.push((key, raster.clone()));
+        Ok(raster)
     }
 
     fn scalar(&mut self, field: &schema::Field) -> Result<Field> {
         Ok(match *field {
+            schema::Field::Axes(_) => {
+                return Err(Error::input(
+                    "`Axes` cannot stand here",
+                    "use it only as the whole of `a`",
+                ));
+            }
+            schema::Field::File { ref path, ref array, raw, byte_order, scale } => {
+                let (array, raw) = (
+                    array.as_ref().map(Literal::to_string),
+                    raw.map(|kind| (kind, byte_order.unwrap_or_default())),
+                );
+                let request = Request {
+                    array: array.as_deref(),
+                    raw,
+                    cells: self.cells,
+                    memory: self.memory,
+                };
+                let mut raster = self.read(path, &request).map_err(|error| error.under("path"))?;
+                if let Some(scale) = scale {
+                    raster.values =
+                        raster.values.iter().map(|value| scale * value).collect::<Vec<_>>().into();
+                }
+                Field::Raster(raster)
+            }
+            schema::Field::Labels { ref of, values: Entries(ref values) } => {
+                let mut values = values.clone();
+                values.sort_by(|p, q| p.0.total_cmp(&q.0));
+                if let Some(pair) = values.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+                    return Err(Error::input(
+                        format!("the label {} is given twice", pair[0].0),
+                        "remove one of them",
+                    )
+                    .under("values"));
+                }
+                Field::Labels { of: Box::new(self.scalar(of)?), values }
+            }
+            schema::Field::Threshold { ref of, at, below, above } if at.is_finite() => {
+                Field::Threshold {
+                    of: Box::new(self.scalar(of)?),
+                    at,
+                    below: below.unwrap_or(0.0),
+                    above: above.unwrap_or(1.0),
+                }
+            }
+            schema::Field::Threshold { .. } => {
+                return Err(
+                    Error::input("the threshold is not finite", "give a number").under("at")
+                );
+            }
             schema::Field::Constant(value) => Field::constant(value),
             schema::Field::Formula(ref text) => Field::Formula(Formula::parse(text)?),
             schema::Field::HighContrast { low, high, width, seed } => {

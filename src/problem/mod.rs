@@ -10,6 +10,7 @@ mod source;
 mod tokens;
 
 pub(crate) use model::{Benchmark, Model, Task};
+pub(crate) use schema::Sides;
 
 use crate::error::{Error, Result};
 use crate::io;
@@ -33,6 +34,7 @@ const NAMES_WITH_SETTINGS: &[&str] = &[
     "Cg",
     "Solve",
     "Benchmark",
+    "Effective",
     "HighContrast",
     "LogNormal",
 ];
@@ -119,7 +121,7 @@ impl Problem {
     }
 
     pub(crate) fn model(&self, memory: MemoryLimit) -> Result<Model> {
-        Model::new(&self.file, memory)
+        Model::new(&self.file, &self.folder, memory)
     }
 
     pub(crate) fn methods(&self) -> Result<Vec<Box<dyn Method>>> {

@@ -1,13 +1,14 @@
 //! A problem with its data read and its settings checked, ready for a task.
 
 use super::fields::{Fields, boundaries};
-use super::grid::{GridSettings, point};
-use super::schema;
+use super::grid::{GridSettings, check_axes, point};
+use super::schema::{self, Sides};
 use crate::discretize::{Discrete, Equation, Source, Stencil};
-use crate::domain::{Centering, GridSites, Point};
+use crate::domain::{Axis, Centering, Grid, GridSites, Point};
 use crate::error::{Error, Result};
-use crate::field::Field;
+use crate::field::{Conductivity, Field, Raster};
 use crate::memory::MemoryLimit;
+use std::path::Path;
 
 pub(crate) struct Model {
     pub space: Space,
@@ -27,6 +28,7 @@ pub(crate) enum Space {
 pub(crate) enum Task {
     Solve,
     Benchmark(Benchmark),
+    Effective { grid: Grid, axes: Vec<usize>, sides: Sides },
 }
 
 #[derive(Clone, Copy)]
@@ -55,10 +57,33 @@ impl Space {
 }
 
 impl Model {
-    pub(super) fn new(file: &schema::Problem, memory: MemoryLimit) -> Result<Self> {
-        let mut fields = Fields::default();
-        let a = fields.conductivity(file.a.as_ref())?;
-        let space = space(file, memory).map_err(|error| error.under("domain"))?;
+    pub(super) fn new(file: &schema::Problem, folder: &Path, memory: MemoryLimit) -> Result<Self> {
+        let schema::Domain::Grid { cells, .. } = &file.domain;
+        let mut fields = Fields {
+            folder,
+            cells: cells.as_deref(),
+            memory,
+            rasters: Vec::new(),
+            notes: Vec::new(),
+        };
+        let (a, mask) =
+            (fields.conductivity(file.a.as_ref())?, fields.optional("mask", file.mask.as_ref())?);
+        let (b, f) = (
+            fields.or_constant("b", file.b.as_ref(), 0.0)?,
+            fields.or_constant("f", file.f.as_ref(), 0.0)?,
+        );
+        let shaped = a.fields().iter().chain(&mask).chain([&b, &f]).find_map(Field::raster);
+        let space = space(file, shaped, memory, &mut fields.notes)
+            .map_err(|error| error.under("domain"))?;
+        if matches!(a, Conductivity::Axes(_)) && a.fields().len() != space.dimension() {
+            let cause = format!(
+                "`Axes` has {} fields, and the domain is {}D",
+                a.fields().len(),
+                space.dimension()
+            );
+            return Err(Error::input(cause, "give one for each axis").under("a"));
+        }
+
         let place = |key, number, at: &[f64]| {
             point(at, space.dimension()).map_err(|e| e.under_item(number).under(key))
         };
@@ -72,9 +97,9 @@ impl Model {
         };
         let equation = Equation {
             a,
-            b: fields.or_constant("b", file.b.as_ref(), 0.0)?,
-            f: fields.or_constant("f", file.f.as_ref(), 0.0)?,
-            mask: fields.optional("mask", file.mask.as_ref())?,
+            b,
+            f,
+            masks: fields.coverage().chain(mask).collect(),
             face_mean: file.face_mean.unwrap_or_default(),
             sources: file.sources.iter().enumerate().map(source).collect::<Result<_>>()?,
             boundaries: boundaries(file.boundary.as_ref())?,
@@ -82,21 +107,52 @@ impl Model {
         let probes = file.probes.iter().enumerate().map(|(number, at)| place("probes", number, at));
         let (probes, exact) =
             (probes.collect::<Result<_>>()?, fields.optional("exact", file.exact.as_ref())?);
-        let task = task(&file.task).map_err(|error| error.under("task"))?;
-        Ok(Self { space, equation, task, probes, exact, notes: Vec::new() })
+        let task = task(file, &space, &mut fields.notes).map_err(|error| error.under("task"))?;
+        Ok(Self { space, equation, task, probes, exact, notes: fields.notes })
     }
 }
 
-fn space(file: &schema::Problem, memory: MemoryLimit) -> Result<Space> {
+/// `shaped` is the first file among the fields, which gives the shape of a grid without `cells`.
+fn space(
+    file: &schema::Problem,
+    shaped: Option<&Raster>,
+    memory: MemoryLimit,
+    notes: &mut Vec<String>,
+) -> Result<Space> {
     let schema::Domain::Grid { cells, size, spacing, origin, periodic } = &file.domain;
     let centering = if file.scheme == Some(schema::Scheme::FiniteVolume) {
         Centering::Cells
     } else {
         Centering::Nodes
     };
-    let cells = cells
-        .as_deref()
-        .ok_or_else(|| Error::input("the grid has no `cells`", "add `cells: [64, 64]`"))?;
+    let is_unit_cell =
+        matches!(file.task, schema::Task::Effective { sides: Some(Sides::Periodic), .. });
+    let mut counts = match (cells, shaped) {
+        (Some(cells), _) => cells.clone(),
+        (None, Some(raster)) => raster.counts()?,
+        (None, None) => {
+            return Err(Error::input(
+                "the grid has no `cells`",
+                "add `cells: [64, 64]`, or take `a` from a file",
+            ));
+        }
+    };
+    // One layer of an image may be meant as a slab.
+    if cells.is_none()
+        && counts.len() == 2
+        && size.as_ref().or(spacing.as_ref()).is_some_and(|lengths| lengths.len() == 3)
+    {
+        counts.push(1);
+    }
+    let all = [Axis::X, Axis::Y, Axis::Z];
+    let periodic = if is_unit_cell { &all[..counts.len().min(3)] } else { periodic };
+    if cells.is_none() && centering == Centering::Nodes {
+        counts.iter_mut().zip(all).for_each(|(count, axis)| {
+            *count -= usize::from(*count > 1 && !periodic.contains(&axis))
+        });
+        notes.push("the file's values are taken to lie on the nodes; for pixels or cells, use `scheme: FiniteVolume`".into());
+    }
+    let cells = &counts[..];
     let (size, spacing, origin) = (size.as_deref(), spacing.as_deref(), origin.as_deref());
     let sites = GridSettings { cells, size, spacing, origin, periodic }.grid()?.sites(centering);
     // The fields and the numbering. On the nodes every site is an unknown, so the matrix too.
@@ -108,8 +164,18 @@ fn space(file: &schema::Problem, memory: MemoryLimit) -> Result<Space> {
     Ok(Space::Stencil(sites))
 }
 
-fn task(written: &schema::Task) -> Result<Task> {
-    Ok(match *written {
+fn task(file: &schema::Problem, space: &Space, notes: &mut Vec<String>) -> Result<Task> {
+    Ok(match file.task {
+        schema::Task::Effective { ref axes, sides } => {
+            if file.b.is_some()
+                || file.f.is_some()
+                || file.boundary.is_some()
+                || !file.sources.is_empty()
+            {
+                notes.push("`Effective` sets its own conditions, so `b`, `f`, `sources` and `boundary` are not used".into());
+            }
+            effective(space, axes.as_deref(), sides.unwrap_or_default())?
+        }
         schema::Task::Solve {} => Task::Solve,
         schema::Task::Benchmark { right_hand_sides, seed, estimate_errors } => {
             Task::Benchmark(Benchmark {
@@ -119,6 +185,26 @@ fn task(written: &schema::Task) -> Result<Task> {
             })
         }
     })
+}
+
+fn effective(space: &Space, axes: Option<&[Axis]>, sides: Sides) -> Result<Task> {
+    let Space::Stencil(GridSites { grid, .. }) = *space;
+    let listed = axes.unwrap_or(&[Axis::X, Axis::Y, Axis::Z][..grid.dimension]);
+    check_axes(listed, grid.dimension).map_err(|error| error.under("axes"))?;
+    let axes: Vec<usize> =
+        (0..3).filter(|&k| listed.iter().any(|&axis| axis as usize == k)).collect();
+    if axes.is_empty() {
+        return Err(Error::input(
+            "no axis is listed",
+            "write `axes: [X]`, or leave it out for all",
+        )
+        .under("axes"));
+    }
+    if sides == Sides::Insulated && axes.iter().any(|&axis| grid.periodic[axis]) {
+        let remedy = "write `sides: Periodic`, or take the axis out of the grid's `periodic`";
+        return Err(Error::input("u cannot be held at the two ends of a periodic axis", remedy));
+    }
+    Ok(Task::Effective { grid, axes, sides })
 }
 
 fn count(key: &str, value: usize) -> Result<usize> {

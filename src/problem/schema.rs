@@ -3,6 +3,7 @@
 use super::literals::{Entries, Literal};
 use crate::discretize::FaceMean;
 use crate::domain::Axis;
+use crate::io::numbers::{Binary, ByteOrder};
 use crate::precond::{Scaling, Storage};
 use serde::Deserialize;
 
@@ -55,8 +56,35 @@ pub(super) enum Scheme {
 pub(super) enum Field {
     Constant(f64),
     Formula(String),
-    HighContrast { low: Option<f64>, high: Option<f64>, width: Option<f64>, seed: Option<u64> },
-    LogNormal { sigma: Option<f64>, width: Option<f64>, seed: Option<u64> },
+    HighContrast {
+        low: Option<f64>,
+        high: Option<f64>,
+        width: Option<f64>,
+        seed: Option<u64>,
+    },
+    LogNormal {
+        sigma: Option<f64>,
+        width: Option<f64>,
+        seed: Option<u64>,
+    },
+    File {
+        path: String,
+        array: Option<Literal>,
+        raw: Option<Binary>,
+        byte_order: Option<ByteOrder>,
+        scale: Option<f64>,
+    },
+    Labels {
+        of: Box<Field>,
+        values: Entries<f64, f64>,
+    },
+    Threshold {
+        of: Box<Field>,
+        at: f64,
+        below: Option<f64>,
+        above: Option<f64>,
+    },
+    Axes(Vec<Field>),
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -97,6 +125,15 @@ pub(super) enum Preconditioner {
 pub(super) enum Task {
     Solve {},
     Benchmark { right_hand_sides: Option<usize>, seed: Option<u64>, estimate_errors: Option<bool> },
+    Effective { axes: Option<Vec<Axis>>, sides: Option<Sides> },
+}
+
+/// The conditions on the box whose effective coefficient is wanted.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+pub(crate) enum Sides {
+    #[default]
+    Insulated,
+    Periodic,
 }
 
 impl Default for Task {

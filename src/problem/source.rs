@@ -157,7 +157,7 @@ fn explain(code: Ron, rest: &str) -> Error {
         _ if rest.trim_start().starts_with(['\'', '“', '”', '„']) => {
             "put text in plain double quotes"
         }
-        Ron::ExpectedIdentifier => {
+        Ron::ExpectedIdentifier | Ron::SuggestRawIdentifier(_) => {
             "write a name here, as in `Constant(2.5)` or `Formula(\"x\")`; decimals take a point"
         }
         Ron::ExpectedComma
@@ -182,7 +182,9 @@ fn explain(code: Ron, rest: &str) -> Error {
         Ron::TrailingCharacters => "remove what follows the closing parenthesis",
         _ => "compare with a working file: `phif --example` lists some",
     };
-    let mut cause = code.to_string();
+    let mut cause =
+        if matches!(code, Ron::SuggestRawIdentifier(_)) { Ron::ExpectedIdentifier } else { code }
+            .to_string();
     cause.get_mut(..1).into_iter().for_each(str::make_ascii_lowercase);
     Error::input(format!("{cause:.200}"), remedy)
 }

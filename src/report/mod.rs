@@ -6,7 +6,7 @@ use crate::discretize::Summary;
 use crate::error::{Error, Result};
 use crate::io::output::Folder;
 use crate::io::vtk_writer;
-use crate::task::{Findings, Run};
+use crate::task::{Effective, Findings, Run};
 use serde::Serialize;
 
 /// The version of the JSON report. Keys are added without changing it, and never removed.
@@ -25,6 +25,8 @@ pub struct Report {
     runs: Vec<Run>,
     #[serde(skip_serializing_if = "Option::is_none")]
     solution: Option<Summary>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    effective: Option<Effective>,
     notes: Vec<String>,
     files: Vec<String>,
     #[serde(skip)]
@@ -48,6 +50,7 @@ impl Report {
             assembly_seconds: findings.assembly_seconds,
             runs: findings.runs.clone(),
             solution: findings.solution.clone(),
+            effective: findings.effective.clone(),
             notes,
             files: folder.map_or(Vec::new(), listing),
             write_error: None,
@@ -95,6 +98,11 @@ impl Report {
     /// The solution of the successful run with the smallest residual.
     pub fn solution(&self) -> Option<&Summary> {
         self.solution.as_ref()
+    }
+
+    /// The result of the task `Effective`.
+    pub fn effective(&self) -> Option<&Effective> {
+        self.effective.as_ref()
     }
 
     /// What the reader should know: choices that were made, pieces left out, why runs failed.

@@ -84,6 +84,35 @@ impl Report {
                 .collect::<Vec<_>>()
                 .join(", ")
         };
+        if let Some(effective) = &self.effective {
+            lines.push((
+                "effective",
+                list(&mut effective.along.iter().map(|(axis, value)| (axis.as_str(), *value))),
+            ));
+            for (k, row) in effective.tensor.iter().enumerate() {
+                lines.push((
+                    if k == 0 { "tensor" } else { " " },
+                    row.iter().map(|&entry| brief(entry)).collect::<Vec<_>>().join(", "),
+                ));
+            }
+            lines.push((
+                "tortuosity",
+                list(
+                    &mut effective
+                        .tortuosity
+                        .iter()
+                        .filter_map(|(axis, value)| Some((axis.as_str(), (*value)?))),
+                ),
+            ));
+            lines.push((
+                "conducting",
+                format!("{} of the volume", brief(effective.conducting_fraction)),
+            ));
+            lines.push((
+                "mismatch",
+                list(&mut effective.mismatch.iter().map(|(axis, value)| (axis.as_str(), *value))),
+            ));
+        }
         if let Some(u) = &self.solution {
             lines.push((
                 "u",

@@ -33,7 +33,7 @@ pub(super) fn benchmark(job: &mut Job<'_>, settings: Benchmark) -> Result<()> {
     })?;
     let Some(mut x) = best else { return Ok(()) };
     discrete.remove_means(&mut x);
-    job.present(&discrete, Snapshot { u: &discrete.expand(&x, 0.0)?, time: 0.0 })?;
+    job.present(&discrete, Snapshot::steady(&discrete.expand(&x, 0.0)?))?;
     // The right-hand side is not the problem's own, so these two would mean nothing.
     if let Some(solution) = &mut job.findings.solution {
         (solution.flux, solution.error_max, solution.error_l2) = Default::default();

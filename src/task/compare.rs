@@ -52,8 +52,10 @@ impl Bench<'_> {
             &self.methods
         };
         let mut best: Option<(Option<f64>, T)> = None;
+        // A task with several systems continues the same runs.
+        let mut earlier = std::mem::take(&mut findings.runs).into_iter();
         for &method in methods {
-            let mut run = Run::new(method.name(), solver.name());
+            let mut run = earlier.next().unwrap_or_else(|| Run::new(method.name(), solver.name()));
             if let Some(preconditioner) =
                 self.set_up(method, system, solver, solves, &mut run, &mut findings.notes)
             {
@@ -63,7 +65,7 @@ impl Bench<'_> {
                     system,
                     solver,
                     preconditioner,
-                    expected: solves,
+                    expected: run.solves + solves,
                     run: &mut run,
                 })?;
                 if run.status.is_success() && best.as_ref().is_none_or(|best| run.residual < best.0)

@@ -1,21 +1,31 @@
 //! Writes a problem's linear system for other programs.
 
 use super::Findings;
+use super::effective::{conduction, periodic_load};
 use crate::error::Result;
 use crate::io::market_writer::{write_dense, write_sparse};
 use crate::io::output::Folder;
 use crate::memory::MemoryLimit;
-use crate::problem::{Model, Task};
+use crate::problem::{Model, Sides, Task};
 
 /// Writes the matrix, the first right-hand side and the coordinates of the unknowns.
 pub(crate) fn export(model: &Model, memory: MemoryLimit, folder: &mut Folder) -> Result<Findings> {
     let started = std::time::Instant::now();
-    let discrete = model.space.discretize(&model.equation, memory)?;
+    let equation = match &model.task {
+        Task::Effective { axes, sides, .. } => {
+            conduction(&model.equation, (*sides == Sides::Insulated).then_some(axes[0]))
+        }
+        _ => model.equation.clone(),
+    };
+    let discrete = model.space.discretize(&equation, memory)?;
     let assembly_seconds = started.elapsed().as_secs_f64();
     let (system, unknowns) = (&discrete.system, discrete.system.size());
     let mut notes = [&model.notes[..], &discrete.notes].concat();
     let rhs = match model.task {
-        Task::Solve => discrete.balanced_load(&mut notes)?,
+        Task::Effective { ref axes, sides: Sides::Periodic, .. } => {
+            periodic_load(&discrete, axes[0])?
+        }
+        Task::Solve | Task::Effective { .. } => discrete.balanced_load(&mut notes)?,
         Task::Benchmark(settings) => {
             let mut b = vec![0.0; unknowns];
             super::benchmark::draw(system, settings.seed, 0, &mut vec![0.0; unknowns], &mut b);

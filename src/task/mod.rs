@@ -2,11 +2,13 @@
 
 mod benchmark;
 mod compare;
+mod effective;
 mod export;
 mod run;
 mod solve;
 
 pub(crate) use compare::Bench;
+pub use effective::Effective;
 pub(crate) use export::export;
 pub use run::Run;
 
@@ -15,6 +17,7 @@ use crate::domain::Dataset;
 use crate::error::Result;
 use crate::io::output::Folder;
 use crate::problem::{Model, Task};
+use crate::system::System;
 use std::time::Instant;
 
 /// What a task found.
@@ -25,6 +28,7 @@ pub(crate) struct Findings {
     pub assembly_seconds: f64,
     pub runs: Vec<Run>,
     pub solution: Option<Summary>,
+    pub effective: Option<Effective>,
     pub notes: Vec<String>,
     /// Kept only if files are to be written.
     pub dataset: Option<Dataset>,
@@ -48,6 +52,9 @@ pub(crate) fn perform(
     match &model.task {
         Task::Solve => solve::solve(&mut job)?,
         Task::Benchmark(settings) => benchmark::benchmark(&mut job, *settings)?,
+        Task::Effective { grid, axes, sides } => {
+            effective::effective(&mut job, grid, axes, *sides)?
+        }
     }
     Ok(job.findings)
 }
@@ -73,6 +80,15 @@ impl<'a> Job<'a> {
         self.findings.nonzeros = discrete.system.matrix().nnz().max(self.findings.nonzeros);
         self.findings.notes.append(&mut discrete.notes);
         Ok(discrete)
+    }
+
+    /// The best solution for one right-hand side, if any run finds one.
+    fn solve_once(&mut self, system: &System, load: &[f64]) -> Result<Option<Vec<f64>>> {
+        self.bench.compare(system, 1, &mut self.findings, |trial| {
+            let mut x = vec![0.0; load.len()];
+            trial.solve(load, &mut x);
+            Ok(x)
+        })
     }
 
     /// Makes `snapshot` the solution of the report.

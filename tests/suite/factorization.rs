@@ -166,7 +166,7 @@ fn the_papers_table_at_31_cubed_is_reproduced() {
 #[test]
 fn hif_loses_definiteness_where_phif_does_not() {
     let report = paper(
-        "256, 256",
+        "512, 512",
         1e4,
         "task: Benchmark, preconditioners: [Hif(tolerance: 1e-3), Phif(tolerance: 1e-4)]",
     );

@@ -82,3 +82,17 @@ pub fn assert_refused(fields: &str, words: &[&str]) {
 pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> T {
     rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(work)
 }
+
+/// A file in a folder of its own, which goes when this does.
+pub struct Saved {
+    pub path: std::path::PathBuf,
+    _folder: tempfile::TempDir,
+}
+
+impl Saved {
+    pub fn new(name: &str, bytes: impl AsRef<[u8]>) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join(name), bytes).unwrap();
+        Self { path: folder.path().join(name), _folder: folder }
+    }
+}

@@ -3,6 +3,8 @@
 
 #[cfg(feature = "cli")]
 mod command_line;
+mod data_files;
+mod effective;
 mod factorization;
 mod fixtures;
 mod krylov;

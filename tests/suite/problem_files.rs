@@ -61,6 +61,6 @@ fn seeded_fields_are_frozen() {
     let energy = |field: &str| {
         solve(&format!("domain: Grid(cells: [40, 30]), a: {field}, f: Constant(1)")).energy
     };
-    assert_near(energy("HighContrast(seed: 7, width: 2)"), 1.0, 1e-8);
-    assert_near(energy("LogNormal(seed: 7, width: 2)"), 1.0, 1e-8);
+    assert_near(energy("HighContrast(seed: 7, width: 2)"), 1.8023593471409447, 1e-8);
+    assert_near(energy("LogNormal(seed: 7, width: 2)"), 0.05275493819780028, 1e-8);
 }

@@ -1,7 +1,7 @@
 //! What flows through a stencil's network: the energy, and the flow through each boundary.
 
 use super::{Face, Stencil};
-use crate::discretize::{Boundary, Snapshot};
+use crate::discretize::{Boundary, Snapshot, UnitCell};
 use crate::domain::Centering;
 use crate::error::Result;
 use std::collections::HashMap;
@@ -25,13 +25,11 @@ impl<'a> Stencil<'a> {
     }
 
     /// Σ conductance × difference², over the links and the half cells at the boundary.
-    pub(super) fn dissipation(&self, Snapshot { u, time }: Snapshot<'_>) -> Result<f64> {
-        let mut energy = self.numbering.sum(|site| {
-            let index = self.sites.index(site);
-            let links = (0..self.sites.grid.dimension)
-                .filter_map(|axis| self.link(site, index, 2 * axis + 1));
-            links.map(|(other, conductance)| conductance * (u[other] - u[site]).powi(2)).sum()
-        });
+    pub(super) fn dissipation(
+        &self,
+        snapshot @ Snapshot { u, time, .. }: Snapshot<'_>,
+    ) -> Result<f64> {
+        let mut energy = self.mutual_energy(snapshot, snapshot);
         for (side, _, indices) in self.open_sides() {
             for index in indices {
                 let inflow = self.face(index, side, time)?.inflow(u);
@@ -46,7 +44,7 @@ impl<'a> Stencil<'a> {
     }
 
     pub(super) fn outflows(&self, snapshot: Snapshot<'_>) -> Result<Vec<(String, f64)>> {
-        let Snapshot { u, time } = snapshot;
+        let Snapshot { u, time, .. } = snapshot;
         let (f, mut wells) = (self.source_density(time)?, HashMap::new());
         self.wells()?
             .into_iter()
@@ -85,7 +83,7 @@ impl<'a> Stencil<'a> {
         face: &Face,
         side: usize,
         produced: f64,
-        Snapshot { u, time }: Snapshot<'_>,
+        Snapshot { u, time, .. }: Snapshot<'_>,
     ) -> Result<f64> {
         let (mut own, mut shared) = (0.0, produced);
         for (towards, other, conductance) in self.links(face.site, face.index) {

@@ -4,15 +4,18 @@
 //! boundary passes an inflow that is linear in the value of the site behind it.
 
 mod flows;
+mod periodic;
 mod pieces;
 mod view;
 
 use super::equation::{assign_sides, outside, steps_within};
 use super::numbering::Role;
-use super::{Boundary, Condition, Discrete, Equation, Numbering, Scheme, Snapshot, Weights};
+use super::{
+    Boundary, Condition, Discrete, Equation, Numbering, Scheme, Snapshot, UnitCell, Weights,
+};
 use crate::domain::{Centering, Dataset, GridSites, Point};
 use crate::error::{Error, Result};
-use crate::field::{Places, Range, Samples};
+use crate::field::{Field, Places, Range, Samples, Subset};
 use crate::linalg::sparse::{Matrix, from_rows};
 use crate::memory::MemoryLimit;
 use crate::partition::{Geometry, Lattice};
@@ -50,17 +53,19 @@ impl<'a> Stencil<'a> {
         memory: MemoryLimit,
     ) -> Result<Discrete<'a>> {
         let entries = assign_sides(&equation.boundaries, &sites.grid)?;
-        let a = equation.a.sample_axes(&sites)?;
-        let b = equation.b.sample("b", Range::Any, &sites, 0.0)?;
-        let numbering = Numbering::new(Vec::new());
+        let unmasked = equation.unmasked(&sites)?;
+        let a =
+            equation.a.sample_axes(&Subset { places: &sites, is_used: |site| unmasked[site] })?;
+        let (b, numbering) = (Samples::Uniform(0.0), Numbering::new(Vec::new()));
         let mut stencil = Self { equation, sites, a, b, sides: Default::default(), numbering };
-        stencil.numbering.roles = stencil.roles()?;
+        stencil.numbering.roles = stencil.roles(&unmasked)?;
+        stencil.b = stencil.sample("b", &equation.b, 0.0)?;
         for (side, entry) in entries.into_iter().enumerate() {
             stencil.sides[side] =
                 entry.map(|entry| stencil.side(side, &equation.boundaries[entry])).transpose()?;
         }
         let mut notes = Vec::new();
-        let null_space = stencil.number_unknowns(&mut notes)?;
+        let (null_space, joins_boundaries) = stencil.number_unknowns(&mut notes)?;
         let bytes = stencil.numbering.sites.len() * (2 * sites.grid.dimension + 4) * 12;
         let remedy = "use fewer cells, or raise --memory-limit";
         memory
@@ -72,21 +77,15 @@ impl<'a> Stencil<'a> {
             sites: stencil.numbering.sites.clone(),
         };
         let system = System::assembled(stencil.matrix()?, Geometry::Lattice(lattice), null_space)?;
-        Ok(Discrete { system, scheme: Box::new(stencil), notes })
+        Ok(Discrete { system, scheme: Box::new(stencil), joins_boundaries, notes })
     }
 
     /// Marks the sites that are masked, or where `a` is zero.
-    fn roles(&self) -> Result<Vec<Role>> {
-        let mask = self
-            .equation
-            .mask
-            .as_ref()
-            .map(|mask| mask.sample("mask", Range::Any, &self.sites, 0.0));
-        let mask = mask.transpose()?.unwrap_or(Samples::Uniform(1.0));
-        let is_inside = |site| mask.at(site) != 0.0 && self.a.iter().any(|a| a.at(site) != 0.0);
+    fn roles(&self, unmasked: &[bool]) -> Result<Vec<Role>> {
+        let is_inside = |site: usize| unmasked[site] && self.a.iter().any(|a| a.at(site) != 0.0);
         let role = |site| if is_inside(site) { Role::Unknown } else { Role::Outside };
         let roles: Vec<Role> = (0..self.sites.len()).into_par_iter().map(role).collect();
-        let key = |site| if mask.at(site) == 0.0 { "mask" } else { "a" };
+        let key = |site: usize| if unmasked[site] { "a" } else { "mask" };
         if !roles.contains(&Role::Unknown) {
             let cause = "the domain is empty: `a` or `mask` is zero everywhere";
             return Err(Error::input(cause, "give some cells a positive value").under(key(0)));
@@ -259,7 +258,23 @@ impl<'a> Stencil<'a> {
     }
 
     fn source_density(&self, time: f64) -> Result<Samples> {
-        self.equation.f.sample("f", Range::Any, &self.sites, time)
+        self.sample("f", &self.equation.f, time)
+    }
+
+    fn inside(&self) -> impl Places {
+        Subset { places: &self.sites, is_used: |site| self.numbering.is_inside(site) }
+    }
+
+    fn sample(&self, name: &str, field: &Field, time: f64) -> Result<Samples> {
+        field.sample(name, Range::Any, &self.inside(), time)
+    }
+
+    /// How much u rises from a site to its neighbour towards `side`.
+    #[inline]
+    fn rise(&self, snapshot: Snapshot<'_>, site: usize, other: usize, side: usize) -> f64 {
+        let step =
+            if snapshot.slope == Some(side / 2) { self.sites.grid.spacing[side / 2] } else { 0.0 };
+        snapshot.u[other] - snapshot.u[site] + if side.is_multiple_of(2) { step } else { -step }
     }
 }
 
@@ -306,9 +321,15 @@ impl Scheme for Stencil<'_> {
     /// and grow from O(h²) to O(h) where the data jump.
     fn load_uncertainty(&self) -> Result<Vec<f64>> {
         let roughness = |index: [usize; 3], axis: usize, value: &dyn Fn(usize) -> f64| {
-            let around = [2 * axis, 2 * axis + 1].map(|side| self.sites.neighbour(index, side));
+            let around =
+                [2 * axis, 2 * axis + 1].map(|side| self.link(self.sites.site(index), index, side));
             let here = value(self.sites.site(index));
-            0.5 * around.into_iter().flatten().map(|other| value(other) - here).sum::<f64>().abs()
+            0.5 * around
+                .into_iter()
+                .flatten()
+                .map(|(other, _)| value(other) - here)
+                .sum::<f64>()
+                .abs()
         };
         let (f, axes) = (self.source_density(0.0)?, 0..self.sites.grid.dimension);
         let mut bounds = self.numbering.gather(|site| {
@@ -366,5 +387,16 @@ impl Scheme for Stencil<'_> {
 
     fn dataset(&self, snapshot: Snapshot<'_>) -> Result<Dataset> {
         self.view(snapshot)
+    }
+
+    fn uniform_conductivity(&self) -> Option<f64> {
+        let first =
+            self.a[0].at((0..self.sites.len()).find(|&site| self.numbering.is_inside(site))?);
+        let axes = &self.a[..self.equation.a.fields().len()];
+        axes.iter().all(|a| a.find(&self.inside(), |a| a != first).is_none()).then_some(first)
+    }
+
+    fn unit_cell(&self) -> Option<&dyn UnitCell> {
+        Some(self)
     }
 }

@@ -11,12 +11,15 @@ struct Piece {
     sites: usize,
     /// Whether a boundary or `b` fixes its level.
     is_anchored: bool,
+    /// A bit for each side that does.
+    sides: u8,
     has_source: bool,
 }
 
 impl Stencil<'_> {
-    /// Numbers the unknowns, leaving out pieces that nothing drives. Returns the null space.
-    pub(super) fn number_unknowns(&mut self, notes: &mut Vec<String>) -> Result<NullSpace> {
+    /// Numbers the unknowns, leaving out pieces that nothing drives. Returns the null space, and
+    /// whether some piece joins two sides.
+    pub(super) fn number_unknowns(&mut self, notes: &mut Vec<String>) -> Result<(NullSpace, bool)> {
         let (labels, count) = self.label_pieces();
         let label = |site: usize| labels.as_ref().map_or(0, |labels| labels[site] as usize);
         let pieces = self.survey(count, label)?;
@@ -55,22 +58,32 @@ impl Stencil<'_> {
         }
         let floats: Vec<bool> =
             pieces.iter().map(|piece| !piece.is_anchored && !is_idle(piece)).collect();
-        Ok(NullSpace::new(
-            self.numbering.sites.iter().map(|&site| label(site as usize) as u32),
-            &floats,
+        let labels = self.numbering.sites.iter().map(|&site| label(site as usize) as u32);
+        Ok((
+            NullSpace::new(labels, &floats),
+            pieces.iter().any(|piece| piece.sides.count_ones() > 1),
         ))
     }
 
     /// The piece of each site and their number. A grid with no holes is one piece, and has no labels.
     fn label_pieces(&self) -> (Option<Vec<u32>>, usize) {
         let has_holes = self.numbering.roles.contains(&Role::Outside);
-        if !has_holes && self.a.iter().all(|a| a.find(|a| a == 0.0).is_none()) {
+        if !has_holes && self.a.iter().all(|a| a.find(&self.sites, |a| a == 0.0).is_none()) {
             return (None, 1);
         }
+        let (labels, count) = self.label_pieces_within(|_, _| true);
+        (Some(labels), count)
+    }
+
+    /// The pieces that remain if a site's link down an axis counts only where it `is_kept`.
+    pub(super) fn label_pieces_within(
+        &self,
+        is_kept: impl Fn([usize; 3], usize) -> bool,
+    ) -> (Vec<u32>, usize) {
         let mut connectivity = Connectivity::new(self.sites.len());
         for site in (0..self.sites.len()).filter(|&site| self.numbering.is_inside(site)) {
             let index = self.sites.index(site);
-            for axis in 0..self.sites.grid.dimension {
+            for axis in (0..self.sites.grid.dimension).filter(|&axis| is_kept(index, axis)) {
                 if let Some((other, _)) =
                     self.link(site, index, 2 * axis).filter(|link| link.1 > 0.0)
                 {
@@ -78,8 +91,7 @@ impl Stencil<'_> {
                 }
             }
         }
-        let (labels, count) = connectivity.label(|site| self.numbering.is_inside(site));
-        (Some(labels), count)
+        connectivity.label(|site| self.numbering.is_inside(site))
     }
 
     fn survey(&self, count: usize, label: impl Fn(usize) -> usize) -> Result<Vec<Piece>> {
@@ -97,8 +109,11 @@ impl Stencil<'_> {
             let is_held = boundary.is_dirichlet() && self.sites.centering == Centering::Nodes;
             for index in indices {
                 let face = self.face(index, side, 0.0)?;
-                pieces[label(face.site)].is_anchored |= is_held || face.conductance > 0.0;
-                pieces[label(face.site)].has_source |= face.supply != 0.0;
+                let (piece, anchors) =
+                    (&mut pieces[label(face.site)], is_held || face.conductance > 0.0);
+                piece.is_anchored |= anchors;
+                piece.sides |= u8::from(anchors) << side;
+                piece.has_source |= face.supply != 0.0;
             }
         }
         Ok(pieces)

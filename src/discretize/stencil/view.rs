@@ -4,6 +4,7 @@ use super::Stencil;
 use crate::discretize::{Snapshot, Weights};
 use crate::domain::{Array, Centering, Dataset, Location, Point, Shape};
 use crate::error::Result;
+use crate::field::Samples;
 use rayon::prelude::*;
 
 impl Stencil<'_> {
@@ -28,7 +29,7 @@ impl Stencil<'_> {
     pub(super) fn interpolate(
         &self,
         point: Point,
-        Snapshot { u, time }: Snapshot<'_>,
+        Snapshot { u, time, .. }: Snapshot<'_>,
     ) -> Result<f64> {
         let (home, offsets) = self.home(point)?;
         let mut sum = 0.0;
@@ -48,13 +49,17 @@ impl Stencil<'_> {
     }
 
     /// -a ∇u at a site: the mean of the flows through the two faces across each axis.
-    fn flux(&self, site: usize, Snapshot { u, time }: Snapshot<'_>) -> Result<[f64; 3]> {
+    fn flux(
+        &self,
+        site: usize,
+        snapshot @ Snapshot { u, time, .. }: Snapshot<'_>,
+    ) -> Result<[f64; 3]> {
         let (index, mut flux) = (self.sites.index(site), [0.0; 3]);
         for (axis, flux) in flux.iter_mut().enumerate().take(self.sites.grid.dimension) {
             let (mut forward, mut faces) = (0.0, 2.0);
             for (side, sign) in [(2 * axis, 1.0), (2 * axis + 1, -1.0)] {
                 if let Some((other, conductance)) = self.link(site, index, side) {
-                    forward += sign * conductance * (u[other] - u[site]);
+                    forward += sign * conductance * self.rise(snapshot, site, other, side);
                 } else if self.sites.neighbour(index, side).is_some() {
                     continue;
                 } else if self.sites.centering == Centering::Cells {
@@ -80,8 +85,10 @@ impl Stencil<'_> {
         inside.try_for_each(|(site, flux)| {
             self.flux(site, snapshot).map(|value| flux.copy_from_slice(&value))
         })?;
-        let axes = &self.a[..if self.equation.a.is_scalar() { 1 } else { 3 }];
-        let a = sites.clone().flat_map(|site| axes.iter().map(move |a| a.at(site))).collect();
+        let axes = &self.a[..self.equation.a.fields().len()];
+        let shown =
+            |a: &Samples, site| if self.numbering.is_inside(site) { a.at(site) } else { 0.0 };
+        let a = sites.clone().flat_map(|site| axes.iter().map(move |a| shown(a, site))).collect();
         let hidden: Vec<bool> = sites.map(|site| !self.numbering.is_inside(site)).collect();
         let arrays = [("u", 1, snapshot.u.to_vec()), ("a", axes.len(), a), ("flux", 3, flux)];
         let location = if self.sites.centering == Centering::Cells {

@@ -92,6 +92,7 @@ fn factor<T: Stored>(
     let CellTree { parents, .. } = { tree };
     while let Some((regrouping, below)) = next.take() {
         let depth = steps.levels.len();
+
         let held: usize = table.iter().map(|level| level.bytes).sum();
         let progress =
             |part: f64| context.report_progress((depth as f64 + part) / (parents.len() + 1) as f64);

@@ -1,0 +1,71 @@
+//! A stencil as the unit cell of a periodic medium: u = w - x along one axis, with w periodic.
+
+use super::Stencil;
+use crate::discretize::{Snapshot, UnitCell};
+use crate::linalg::lists::Lists;
+
+impl UnitCell for Stencil<'_> {
+    fn drive(&self, axis: usize) -> Vec<f64> {
+        self.numbering.gather(|site| {
+            let conductance =
+                |side| self.link(site, self.sites.index(site), side).map_or(0.0, |link| link.1);
+            (conductance(2 * axis) - conductance(2 * axis + 1)) * self.sites.grid.spacing[axis]
+        })
+    }
+
+    fn mutual_energy(&self, p: Snapshot<'_>, q: Snapshot<'_>) -> f64 {
+        self.numbering.sum(|site| {
+            let index = self.sites.index(site);
+            let links = [1, 3, 5][..self.sites.grid.dimension].iter().filter_map(|&side| {
+                let (other, c) = self.link(site, index, side)?;
+                Some((side, other, c))
+            });
+            links
+                .map(|(side, other, c)| {
+                    c * self.rise(p, site, other, side) * self.rise(q, site, other, side)
+                })
+                .sum()
+        })
+    }
+
+    /// Pieces of the cut-open cell are placed in copies of it by following the links that wrap
+    /// around. A piece that is reached in two copies runs on for ever.
+    fn percolates(&self) -> [bool; 3] {
+        let (labels, count) = self.label_pieces_within(|index, axis| index[axis] > 0);
+        let mut crossings = Vec::new();
+        for axis in 0..self.sites.grid.dimension {
+            for index in self.sites.on_side(2 * axis) {
+                let site = self.sites.site(index);
+                let link = self
+                    .link(site, index, 2 * axis)
+                    .filter(|link| link.1 > 0.0 && self.numbering.is_inside(site));
+                if let Some((other, _)) = link {
+                    crossings.extend([
+                        (labels[site], (labels[other], axis, -1)),
+                        (labels[other], (labels[site], axis, 1)),
+                    ]);
+                }
+            }
+        }
+        let crossings = Lists::<(u32, usize, i64)>::bucketed(count, crossings.iter().copied());
+        let (mut copies, mut winds) = (vec![None; count], [false; 3]);
+        for first in 0..count {
+            let mut pending = Vec::from_iter(copies[first].is_none().then_some((first, [0; 3])));
+            while let Some((piece, copy)) = pending.pop() {
+                if let Some(known) = copies[piece] {
+                    let known: [i64; 3] = known;
+                    (0..3).for_each(|axis| winds[axis] |= known[axis] != copy[axis]);
+                    continue;
+                }
+                copies[piece] = Some(copy);
+                for &(other, axis, step) in &crossings[piece] {
+                    pending.push((
+                        other as usize,
+                        std::array::from_fn(|a| copy[a] + if a == axis { step } else { 0 }),
+                    ));
+                }
+            }
+        }
+        winds
+    }
+}

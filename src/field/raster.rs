@@ -1,0 +1,88 @@
+//! An array of values from a file, and whether it fits a grid.
+
+use crate::domain::{Centering, GridSites};
+use crate::error::{Error, Result};
+use std::sync::Arc;
+
+/// Values in the order x fastest, then y, then z.
+#[derive(Clone, Debug)]
+pub(crate) struct Raster {
+    /// The file, for messages.
+    pub name: String,
+    pub values: Arc<Vec<f64>>,
+    pub extent: Extent,
+    /// Where the file has no data, 0, and elsewhere 1.
+    pub coverage: Option<Arc<Vec<f64>>>,
+}
+
+/// What a file says of the shape of its values.
+#[derive(Clone, Debug)]
+pub(crate) enum Extent {
+    /// Nothing, so that they fit any grid of their number. The text says why, for a message.
+    Flat(String),
+    /// Rows of text, which may be those of a grid or only how a list was wrapped.
+    Table { columns: usize, rows: usize },
+    /// The counts along x, y and perhaps z.
+    Counts(Vec<usize>),
+}
+
+fn product(counts: &[usize]) -> String {
+    counts.iter().map(usize::to_string).collect::<Vec<_>>().join(" × ")
+}
+
+/// Axes of one cell do not affect the order of the values.
+fn squeezed(counts: &[usize]) -> Vec<usize> {
+    counts.iter().copied().filter(|&count| count != 1).collect()
+}
+
+impl Raster {
+    /// The counts along each axis, for a grid that takes its shape from this file.
+    pub fn counts(&self) -> Result<Vec<usize>> {
+        match &self.extent {
+            Extent::Counts(counts) => Ok(counts.clone()),
+            Extent::Table { columns, rows } => Ok(vec![*columns, *rows]),
+            Extent::Flat(reason) => Err(Error::input(
+                format!("{} gives {} values but no shape: {reason}", self.name, self.values.len()),
+                "add `cells: [..]` to the grid",
+            )),
+        }
+    }
+
+    pub(super) fn check_fit(&self, sites: &GridSites) -> Result<()> {
+        let wanted = &sites.shape[..sites.grid.dimension];
+        let (found, fits) = match &self.extent {
+            Extent::Flat(reason) => (format!(" ({reason})"), true),
+            Extent::Table { columns, rows } => {
+                let is_transposed = columns != rows && squeezed(wanted) == [*rows, *columns];
+                (format!(" in the shape {columns} columns × {rows} rows"), !is_transposed)
+            }
+            Extent::Counts(counts) => {
+                (format!(" in the shape {}", product(counts)), squeezed(counts) == squeezed(wanted))
+            }
+        };
+        let (count, on_nodes) = (self.values.len(), sites.centering == Centering::Nodes);
+        if fits && count == sites.len() {
+            return Ok(());
+        }
+        let other = sites.grid.sites(if on_nodes { Centering::Cells } else { Centering::Nodes });
+        let remedy = match count {
+            _ if count == sites.len() => {
+                "x runs fastest: a NumPy array has the shape (nz, ny, nx) and a row of text runs along x. \
+                 Transpose the data or reorder `cells`; a plain list is safe with one value to a line"
+            }
+            _ if count == other.len() && on_nodes => {
+                "there is a value for each cell, so use `scheme: FiniteVolume`"
+            }
+            _ if count == other.len() => {
+                "there is a value for each node, so use `scheme: FiniteDifference`"
+            }
+            _ => "correct `cells`, or leave it out to take the shape of the file",
+        };
+        let noun = if on_nodes { "nodes" } else { "cells" };
+        let grid = format!("{} = {} {noun}", product(wanted), sites.len());
+        Err(Error::input(
+            format!("{} has {count} values{found}, but the grid has {grid}", self.name),
+            remedy,
+        ))
+    }
+}

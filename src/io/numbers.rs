@@ -1,0 +1,108 @@
+//! Numbers in files: as binary of each type, and as text.
+
+use crate::error::{Error, Result};
+use rayon::prelude::*;
+use serde::Deserialize;
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+pub(crate) enum Binary {
+    U8,
+    I8,
+    U16,
+    I16,
+    U32,
+    I32,
+    U64,
+    I64,
+    F16,
+    F32,
+    F64,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+pub(crate) enum ByteOrder {
+    #[default]
+    Little,
+    Big,
+}
+
+impl Binary {
+    pub fn size(self) -> usize {
+        match self {
+            Self::U8 | Self::I8 => 1,
+            Self::U16 | Self::I16 | Self::F16 => 2,
+            Self::U32 | Self::I32 | Self::F32 => 4,
+            Self::U64 | Self::I64 | Self::F64 => 8,
+        }
+    }
+
+    /// The value in `bytes`, which are [`Self::size`] long.
+    #[inline]
+    pub fn value(self, bytes: &[u8], order: ByteOrder) -> f64 {
+        let bits = order.unsigned(bytes);
+        match self {
+            Self::U8 | Self::U16 | Self::U32 | Self::U64 => bits as f64,
+            Self::I8 => f64::from(bits as i8),
+            Self::I16 => f64::from(bits as i16),
+            Self::I32 => f64::from(bits as i32),
+            Self::I64 => bits as i64 as f64,
+            Self::F16 => half::f16::from_bits(bits as u16).to_f64(),
+            Self::F32 => f64::from(f32::from_bits(bits as u32)),
+            Self::F64 => f64::from_bits(bits),
+        }
+    }
+
+    pub fn decode(self, bytes: &[u8], order: ByteOrder) -> Vec<f64> {
+        let values = bytes.par_chunks_exact(self.size()).with_min_len(1 << 14);
+        values.map(|bytes| self.value(bytes, order)).collect()
+    }
+}
+
+impl ByteOrder {
+    /// The number in at most eight bytes.
+    #[inline]
+    pub fn unsigned(self, bytes: &[u8]) -> u64 {
+        let push = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
+        if self == Self::Big {
+            bytes.iter().fold(0, push)
+        } else {
+            bytes.iter().rev().fold(0, push)
+        }
+    }
+}
+
+/// A decimal number, also in Fortran's forms `1.5D+03` and `1.5-300`, or with a typeset minus.
+#[inline]
+pub(crate) fn parse_real(text: &str) -> Option<f64> {
+    text.parse().ok().or_else(|| {
+        let text = text.replace(['d', 'D'], "e").replace('−', "-");
+        let bare_exponent = || {
+            let (mantissa, exponent) = text.split_at(text.rfind(['+', '-'])?);
+            (mantissa.contains('.') && exponent.len() == 4)
+                .then(|| format!("{mantissa}e{exponent}").parse().ok())?
+        };
+        text.parse().ok().or_else(bare_exponent)
+    })
+}
+
+/// The product of the counts in a header, unless it overflows.
+pub(crate) fn total(counts: &[usize]) -> Result<usize> {
+    let product = counts.iter().try_fold(1usize, |product, &count| product.checked_mul(count));
+    product
+        .filter(|&product| product < 1 << 48)
+        .ok_or_else(|| damaged("its header promises more values than any file holds"))
+}
+
+pub(crate) fn damaged(cause: impl Into<String>) -> Error {
+    Error::input(cause, "the file is damaged or incomplete; copy or export it again")
+}
+
+pub(crate) fn truncated(promised: usize, held: usize, unit: &str) -> Error {
+    damaged(format!("it is truncated: its header promises {promised} {unit}, and it holds {held}"))
+}
+
+pub(crate) fn not_a_number(line: usize, text: &str) -> Error {
+    let remedy =
+        "write it like -1.5e-3, without units or thousands separators, and fill in missing values";
+    Error::input(format!("line {line}: `{text:.40}` is not a number"), remedy)
+}

@@ -1,0 +1,98 @@
+//! A symmetric matrix stored by diagonals. For a stencil on a full grid, a product then reads a
+//! third of the bytes that compressed rows do.
+
+use super::buffer::Buffer;
+use super::simd::dispatch;
+use super::sparse::{GRAIN, Rows};
+use rayon::prelude::*;
+
+/// The main diagonal and those above it of a 27-point stencil.
+const MOST_BANDS: usize = 14;
+
+pub(crate) struct Bands {
+    /// The distance of each band from the main diagonal, which comes first.
+    offsets: Vec<usize>,
+    /// For each band, entry (i, i + offset) of every row i.
+    values: Vec<Buffer<f64>>,
+}
+
+impl Bands {
+    /// The bands of a symmetric matrix, if they are few and nearly full.
+    pub fn of(rows: Rows<'_>, nonzeros: usize) -> Option<Self> {
+        let n = rows.len();
+        let merge = |mut offsets: Vec<usize>, offset| {
+            if offsets.len() <= MOST_BANDS && !offsets.contains(&offset) {
+                offsets.push(offset);
+            }
+            offsets
+        };
+        let in_row =
+            |offsets, i| rows.row(i).filter_map(|(j, _)| j.checked_sub(i)).fold(offsets, merge);
+        let parts = (0..n).into_par_iter().with_min_len(GRAIN).fold(|| vec![0], in_row);
+        let mut offsets = parts.reduce(Vec::new, |p, q| q.into_iter().fold(p, merge));
+        offsets.sort_unstable();
+        if n < GRAIN || offsets.len() > MOST_BANDS || offsets.len() * n > nonzeros {
+            return None;
+        }
+        let band = |&offset: &usize| {
+            let mut band = Buffer::zeroed(n - offset);
+            band.par_iter_mut()
+                .enumerate()
+                .with_min_len(GRAIN)
+                .for_each(|(i, entry)| *entry = rows.entry(i, i + offset));
+            band
+        };
+        Some(Self { values: offsets.iter().map(band).collect(), offsets })
+    }
+
+    pub fn multiply(&self, x: &[f64], y: &mut [f64]) {
+        const ROWS: usize = 1024;
+        y.par_chunks_mut(ROWS).enumerate().with_min_len(4).for_each(|(chunk, y)| {
+            let first = chunk * ROWS;
+            dispatch!(|_| {
+                y.fill(0.0);
+                for (&offset, band) in self.offsets.iter().zip(&self.values) {
+                    add_products(y, band.get(first..), x.get(first + offset..));
+                    if offset > 0 && offset < first + y.len() {
+                        let start = first.saturating_sub(offset);
+                        add_products(
+                            &mut y[start + offset - first..],
+                            band.get(start..),
+                            x.get(start..),
+                        );
+                    }
+                }
+            });
+        });
+    }
+}
+
+#[inline(always)]
+fn add_products(y: &mut [f64], band: Option<&[f64]>, x: Option<&[f64]>) {
+    let pairs = band.unwrap_or(&[]).iter().zip(x.unwrap_or(&[]));
+    y.iter_mut().zip(pairs).for_each(|(y, (entry, x))| *y += entry * x);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::operator::Operator;
+    use crate::linalg::random::normal_vector;
+    use crate::linalg::sparse::from_rows;
+
+    #[test]
+    fn the_product_is_that_of_the_rows() {
+        let n: usize = 5000;
+        let row = |_: &mut (), i: usize, entries: &mut Vec<(u32, f64)>| {
+            let columns = [-1500, -70, -1, 0, 1, 70, 1500]
+                .into_iter()
+                .filter_map(|k| i.checked_add_signed(k));
+            entries.extend(columns.filter(|&j| j < n).map(|j| (j as u32, ((i * j) as f64).sin())));
+        };
+        let (matrix, x) = (from_rows((n, n), || (), row).unwrap(), normal_vector(n, 1, 0));
+        let (mut by_bands, mut by_rows) = (vec![f64::NAN; n], vec![0.0; n]);
+        Bands::of(Rows::of(&matrix), matrix.nnz()).unwrap().multiply(&x, &mut by_bands);
+        matrix.apply(&x, &mut by_rows);
+        assert!(by_bands.iter().zip(by_rows).all(|(p, q)| (p - q).abs() < 1e-13));
+    }
+}
