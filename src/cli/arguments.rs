@@ -11,7 +11,7 @@ use std::path::PathBuf;
     after_help = "To start: phif --example highcontrast3d > p.ron && phif p.ron"
 )]
 pub struct Arguments {
-    /// A problem file (.ron)
+    /// A problem file (.ron), or a matrix (.mtx)
     #[arg(required_unless_present = "example")]
     pub problem: Option<PathBuf>,
 

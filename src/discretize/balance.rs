@@ -10,10 +10,13 @@ const TYPED: f64 = 2e-6;
 const ROUNDING: f64 = 1e-12;
 
 impl Discrete<'_> {
-    /// The right-hand side, with an imbalance at the level of discretization error spread evenly
-    /// over each floating piece. A larger one is refused.
     pub fn balanced_load(&self, notes: &mut Vec<String>) -> Result<Vec<f64>> {
-        let mut load = self.scheme.load(0.0)?;
+        self.balance(self.scheme.load(0.0)?, notes)
+    }
+
+    /// Spreads an imbalance at the level of discretization error evenly over each floating piece.
+    /// A larger one is refused.
+    pub fn balance(&self, mut load: Vec<f64>, notes: &mut Vec<String>) -> Result<Vec<f64>> {
         let pieces = self.system.floating_pieces().len();
         if pieces == 0 {
             return Ok(load);
@@ -79,7 +82,7 @@ impl Discrete<'_> {
                 brief(net),
                 100.0 * net.abs() / gross
             ),
-            "make `f`, `sources` and the Neumann values sum to zero, or add a Dirichlet or Robin boundary, or a positive `b`",
+            "make the right-hand side (`f`, `sources` and Neumann values, or `rhs`) sum to zero, or add a Dirichlet or Robin boundary, or a positive `b`",
         )
         .under("boundary")
     }

@@ -13,6 +13,8 @@ pub(crate) struct Equation {
     /// The domain is where none of these is zero.
     pub masks: Vec<Field>,
     pub face_mean: FaceMean,
+    /// Whether a term in du/dt will be added, so that no piece floats.
+    pub has_capacity: bool,
     pub sources: Vec<Source>,
     pub boundaries: Vec<Boundary>,
 }
@@ -94,6 +96,19 @@ impl Boundary {
         }
     }
 
+    pub fn is_rest(&self) -> bool {
+        self.name.eq_ignore_ascii_case(Self::REST)
+    }
+
+    /// What flows in per unit area where the value is `u`, unless the boundary is held.
+    pub fn inflow(&self, point: Point, time: f64, u: f64) -> Result<f64> {
+        match self.condition {
+            Condition::Neumann(_) => self.value(point, time),
+            Condition::Robin { .. } => Ok(self.transfer(point)? * (self.value(point, time)? - u)),
+            Condition::Dirichlet(_) | Condition::Insulated => Ok(0.0),
+        }
+    }
+
     pub fn is_dirichlet(&self) -> bool {
         matches!(self.condition, Condition::Dirichlet(_))
     }
@@ -125,10 +140,9 @@ impl Boundary {
 
 /// The entry of `boundaries` that governs each side of a grid.
 pub(super) fn assign_sides(boundaries: &[Boundary], grid: &Grid) -> Result<[Option<usize>; 6]> {
-    let is_rest = |boundary: &Boundary| boundary.name.eq_ignore_ascii_case(Boundary::REST);
     let mut entries = [None; 6];
-    grid.sides().for_each(|side| entries[side] = boundaries.iter().position(is_rest));
-    for (entry, Boundary { name, .. }) in boundaries.iter().enumerate().filter(|b| !is_rest(b.1)) {
+    grid.sides().for_each(|side| entries[side] = boundaries.iter().position(Boundary::is_rest));
+    for (entry, Boundary { name, .. }) in boundaries.iter().enumerate().filter(|b| !b.1.is_rest()) {
         let side = Grid::SIDES[..2 * grid.dimension]
             .iter()
             .position(|side| side.eq_ignore_ascii_case(name));
@@ -153,6 +167,13 @@ pub(super) fn assign_sides(boundaries: &[Boundary], grid: &Grid) -> Result<[Opti
         return Err(error.under(name).under("boundary"));
     }
     Ok(entries)
+}
+
+pub(super) fn empty_domain() -> Error {
+    Error::input(
+        "the domain is empty: `a` or `mask` is zero everywhere",
+        "give some cells a positive value",
+    )
 }
 
 pub(super) fn outside(point: Point, dimension: usize, remedy: impl Into<String>) -> Error {

@@ -3,25 +3,31 @@
 //! Every scheme integrates the equation over a volume, so a row of the system is a balance of
 //! flows. A scheme has *sites*, its nodes or cells; those that are solved for are the unknowns.
 
+mod algebraic;
 mod balance;
+mod elements;
 mod equation;
 mod numbering;
+mod pieces;
 mod stencil;
 mod summary;
 
+pub(crate) use algebraic::Given;
+pub(crate) use elements::{ElementSpace, FiniteElements};
 pub(crate) use equation::{Boundary, Condition, Equation, FaceMean, Source};
 pub(crate) use numbering::Numbering;
 pub(crate) use stencil::Stencil;
 pub use summary::Summary;
 
-use crate::domain::{Dataset, Point};
+use crate::domain::{Array, Centering, Dataset, Location, Point};
 use crate::error::Result;
-use crate::field::Places;
+use crate::field::{Field, Places};
 use crate::system::System;
+use std::sync::Arc;
 
 /// A linear system, and the scheme that gives it meaning.
 pub(crate) struct Discrete<'a> {
-    pub system: System,
+    pub system: Arc<System>,
     pub scheme: Box<dyn Scheme + 'a>,
     /// Whether some piece of the domain touches two boundaries that fix its level.
     pub joins_boundaries: bool,
@@ -78,6 +84,11 @@ pub(crate) trait Scheme: Sync {
     /// The discrete ∫ a |∇u|².
     fn energy(&self, snapshot: Snapshot<'_>) -> Result<f64>;
 
+    /// ∫ (u - exact)², if the scheme has a better rule than a sum over its sites.
+    fn squared_error(&self, _exact: &Field, _snapshot: Snapshot<'_>) -> Option<Result<f64>> {
+        None
+    }
+
     /// The net flow out through each named boundary.
     fn boundary_flows(&self, snapshot: Snapshot<'_>) -> Result<Vec<(String, f64)>>;
 
@@ -90,6 +101,20 @@ pub(crate) trait Scheme: Sync {
 
     /// `u`, `a` and the flux -a ∇u.
     fn dataset(&self, snapshot: Snapshot<'_>) -> Result<Dataset>;
+
+    /// A value for each site, as an array of a dataset.
+    fn site_array(&self, name: &str, values: Vec<f64>) -> Array {
+        let (lattice, components) = (self.sites().lattice(), values.len() / self.sites().count());
+        let on_cells = lattice.is_some_and(|sites| sites.centering == Centering::Cells);
+        let values =
+            if let Some(sites) = lattice { sites.closed(values, components) } else { values };
+        Array {
+            name: name.into(),
+            location: if on_cells { Location::Cells } else { Location::Points },
+            components,
+            values,
+        }
+    }
 
     /// The value of `a`, if it is the same throughout the domain and in every direction.
     fn uniform_conductivity(&self) -> Option<f64>;

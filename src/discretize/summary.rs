@@ -73,11 +73,17 @@ impl Discrete<'_> {
             ..Summary::default()
         };
         if let Some(exact) = exact {
+            let integrated = scheme.squared_error(exact, snapshot).transpose()?;
             let exact = self.sample_exact(exact, snapshot.time)?;
             let error = |site: usize| (u[site] - exact.at(site)).abs();
             summary.error_max = Some(inside().map(error).fold(0.0, f64::max));
-            summary.error_l2 =
-                Some(numbering.sum(|site| scheme.volume(site) * error(site).powi(2)).sqrt());
+            summary.error_l2 = Some(
+                integrated
+                    .unwrap_or_else(|| {
+                        numbering.sum(|site| scheme.volume(site).abs() * error(site).powi(2))
+                    })
+                    .sqrt(),
+            );
         }
         Ok(summary)
     }

@@ -1,6 +1,7 @@
 //! Values on a domain, ready to be written or drawn.
 
-use super::Grid;
+use super::{Grid, Mesh};
+use std::sync::Arc;
 
 pub(crate) struct Dataset {
     pub shape: Shape,
@@ -11,6 +12,9 @@ pub(crate) struct Dataset {
 
 pub(crate) enum Shape {
     Grid(Grid),
+    Mesh(Arc<Mesh>),
+    /// The rows of a matrix. An array then holds one column after another.
+    Rows(usize),
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -1,10 +1,14 @@
 //! The shapes on which problems are posed.
 
 mod dataset;
+mod element;
 mod grid;
+mod mesh;
 
 pub(crate) use dataset::{Array, Dataset, Location, Shape};
+pub(crate) use element::{Basis, Kind, MOST_NODES};
 pub(crate) use grid::{Axis, Centering, Grid, GridSites};
+pub(crate) use mesh::{Elements, Group, Mesh};
 
 /// A position. In 2D its z is 0.
 pub(crate) type Point = [f64; 3];
@@ -22,4 +26,13 @@ pub(crate) fn brief(value: f64) -> String {
 pub(crate) fn describe_point(point: Point, dimension: usize) -> String {
     let coordinates: Vec<String> = point[..dimension].iter().map(|&x| brief(x)).collect();
     format!("({})", coordinates.join(", "))
+}
+
+/// The lowest and the highest corner of the box around some points.
+pub(crate) fn bounding_box(points: impl Iterator<Item = Point>) -> [Point; 2] {
+    use std::array::from_fn;
+    let grow = |[low, high]: [Point; 2], p: Point| {
+        [from_fn(|a| low[a].min(p[a])), from_fn(|a| high[a].max(p[a]))]
+    };
+    points.fold([[f64::INFINITY; 3], [f64::NEG_INFINITY; 3]], grow)
 }

@@ -3,13 +3,14 @@
 mod formula;
 mod random;
 mod raster;
+mod regions;
 mod syntax;
 
 pub(crate) use formula::Formula;
 pub(crate) use random::RandomField;
 pub(crate) use raster::{Extent, Raster};
 
-use crate::domain::{GridSites, Point, brief};
+use crate::domain::{GridSites, Mesh, Point, brief};
 use crate::error::{Error, Result};
 use crate::linalg::sparse::GRAIN;
 use rayon::prelude::*;
@@ -21,6 +22,8 @@ pub(crate) enum Field {
     Formula(Formula),
     Random(RandomField),
     Raster(Raster),
+    /// A value for each physical group, by name or number.
+    Regions(Vec<(String, f64)>),
     /// A value for each label, sorted by label.
     Labels {
         of: Box<Field>,
@@ -39,6 +42,8 @@ pub(crate) enum Field {
 pub(crate) enum Conductivity {
     Scalar(Field),
     Axes(Vec<Field>),
+    /// xx, yy, zz, xy, yz and xz.
+    Tensor(Vec<Field>),
 }
 
 /// The places at which a field is sampled.
@@ -46,8 +51,15 @@ pub(crate) trait Places: Sync {
     fn count(&self) -> usize;
     fn position(&self, place: usize) -> Point;
     fn describe(&self, place: usize) -> String;
-    /// The lattice on which arrays and random fields live.
-    fn lattice(&self) -> GridSites;
+    /// The lattice that the places form, if they do.
+    fn lattice(&self) -> Option<GridSites> {
+        None
+    }
+    /// The mesh whose cells the places are, if they are.
+    fn mesh(&self) -> Option<&Mesh> {
+        None
+    }
+
     /// Whether the value at a place matters. At the others it may be anything.
     fn is_used(&self, _place: usize) -> bool {
         true
@@ -67,8 +79,8 @@ impl Places for GridSites {
         self.describe(place)
     }
 
-    fn lattice(&self) -> GridSites {
-        *self
+    fn lattice(&self) -> Option<GridSites> {
+        Some(*self)
     }
 }
 
@@ -192,10 +204,24 @@ impl Field {
                 let places_in_turn = (0..places.count()).into_par_iter().with_min_len(GRAIN);
                 each(places_in_turn.map(|place| formula.at(places.position(place), time)).collect())
             }
-            Self::Random(field) => each(field.generate(&places.lattice())),
+            Self::Random(field) => each(
+                places
+                    .lattice()
+                    .map_or_else(|| field.scattered(places), |sites| field.generate(&sites)),
+            ),
+            Self::Regions(values) => regions::sample(values, places).and_then(each),
             Self::Raster(raster) => {
-                raster.check_fit(&places.lattice()).map(|()| Samples::Each(raster.values.clone()))
+                let needs_grid = || {
+                    Error::input(
+                        format!("the values in {} need a grid", raster.name),
+                        "on a mesh, use `Regions` or a `Formula`",
+                    )
+                };
+                raster
+                    .check_fit(&places.lattice().ok_or_else(needs_grid)?)
+                    .map(|()| Samples::Each(raster.values.clone()))
             }
+
             &Self::Threshold { ref of, at, below, above } => {
                 let side = |value: f64| {
                     if value.is_nan() {
@@ -243,7 +269,7 @@ impl Conductivity {
     pub fn fields(&self) -> &[Field] {
         match self {
             Self::Scalar(field) => std::slice::from_ref(field),
-            Self::Axes(fields) => fields,
+            Self::Axes(fields) | Self::Tensor(fields) => fields,
         }
     }
 
@@ -271,8 +297,11 @@ impl<F: Fn(usize) -> bool + Sync> Places for Subset<'_, F> {
     fn describe(&self, place: usize) -> String {
         self.places.describe(place)
     }
-    fn lattice(&self) -> GridSites {
+    fn lattice(&self) -> Option<GridSites> {
         self.places.lattice()
+    }
+    fn mesh(&self) -> Option<&Mesh> {
+        self.places.mesh()
     }
     fn is_used(&self, place: usize) -> bool {
         (self.is_used)(place)

@@ -2,7 +2,8 @@
 //!
 //! A seed must give the same field in every release, so nothing here may change its arithmetic.
 
-use crate::domain::GridSites;
+use super::Places;
+use crate::domain::{Centering, Grid, GridSites, bounding_box};
 use crate::linalg::random::{fill_normal, fill_uniform};
 use crate::linalg::vector;
 use rayon::prelude::*;
@@ -16,6 +17,25 @@ pub(crate) enum RandomField {
 }
 
 impl RandomField {
+    /// The field at places off any grid, from a lattice of about as many cells around them.
+    pub fn scattered(self, places: &dyn Places) -> Vec<f64> {
+        let [origin, far] = bounding_box((0..places.count()).map(|place| places.position(place)));
+        let sizes: [f64; 3] = std::array::from_fn(|axis| far[axis] - origin[axis]);
+        let counts = |step: f64| sizes.map(|size| (size / step).max(1.0) as usize);
+        let mut step = sizes.into_iter().fold(f64::MIN_POSITIVE, f64::max);
+        while counts(step).iter().product::<usize>() < places.count() && step > f64::MIN_POSITIVE {
+            step *= 0.95;
+        }
+        let (cells, dimension) = (counts(step), if sizes[2] > 0.0 { 3 } else { 2 });
+        let sites = Grid { dimension, cells, spacing: [step; 3], origin, periodic: [false; 3] }
+            .sites(Centering::Cells);
+        let values = self.generate(&sites);
+        let index = |p: [f64; 3]| {
+            std::array::from_fn(|a| (((p[a] - origin[a]) / step) as usize).min(cells[a] - 1))
+        };
+        (0..places.count()).map(|place| values[sites.site(index(places.position(place)))]).collect()
+    }
+
     pub fn generate(self, sites: &GridSites) -> Vec<f64> {
         let mut values = vec![0.0; sites.len()];
         match self {

@@ -1,13 +1,16 @@
 //! File formats, one to a file.
 
 pub(crate) mod delimited;
+pub(crate) mod gmsh;
+pub(crate) mod market;
 pub(crate) mod market_writer;
 pub(crate) mod numbers;
 pub(crate) mod output;
 pub(crate) mod raster;
 pub(crate) mod text;
-pub(crate) mod vtk_writer;
+mod vtk_writer;
 
+use crate::domain::{Dataset, Shape};
 use crate::error::{Error, ErrorKind, Result};
 use std::io::Read;
 use std::path::Path;
@@ -35,4 +38,26 @@ pub(crate) fn read(path: &Path, limit: usize) -> Result<Vec<u8>> {
     // A pipe or a device reports no size.
     file.take((limit as u64).saturating_add(1)).read_to_end(&mut bytes).map_err(failed)?;
     if bytes.len() > limit { Err(too_large()) } else { Ok(bytes) }
+}
+
+/// Writes `stem.vti` or `stem.vtu`, or for a matrix an `.mtx` file named after each array.
+pub(crate) fn write_dataset(
+    folder: &mut output::Folder,
+    stem: &str,
+    dataset: Dataset,
+) -> Result<()> {
+    match dataset.shape {
+        Shape::Rows(rows) => dataset.arrays.into_iter().try_for_each(|array| {
+            let shape = (rows, array.values.len() / rows);
+            folder.write(&format!("{}.mtx", array.name), |out| {
+                market_writer::write_dense(out, shape, array.values)
+            })
+        }),
+        Shape::Grid(_) => {
+            folder.write(&format!("{stem}.vti"), |out| vtk_writer::serialize(out, dataset))
+        }
+        Shape::Mesh(_) => {
+            folder.write(&format!("{stem}.vtu"), |out| vtk_writer::serialize(out, dataset))
+        }
+    }
 }

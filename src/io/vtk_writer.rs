@@ -1,27 +1,21 @@
 //! Writes VTK's XML files, for ParaView.
 
-use super::output::Folder;
-use crate::domain::{Dataset, Grid, Location, Shape};
-use crate::error::Result;
+use crate::domain::{Dataset, Grid, Kind, Location, Mesh, Shape};
+
 use std::io::{self, Write};
 use vtkio::model::{
     Attribute, Attributes, ByteOrder, DataSet, Extent, ImageDataPiece, Piece, Version, Vtk,
 };
+use vtkio::model::{CellType, Cells, UnstructuredGridPiece, VertexNumbers};
 use vtkio::xml::Compressor;
 
 /// The value in `vtkGhostType` that hides a cell.
 pub(super) const HIDDEN_CELL: u8 = 32;
 
-/// Writes `stem.vti` or `stem.vtu`, and returns that name.
-pub(crate) fn write(folder: &mut Folder, stem: &str, dataset: Dataset) -> Result<String> {
-    let name = match dataset.shape {
-        Shape::Grid(_) => format!("{stem}.vti"),
-    };
-    folder.write(&name, |out| serialize(out, dataset))?;
-    Ok(name)
-}
-
-fn serialize(out: &mut dyn Write, Dataset { shape, arrays, hidden }: Dataset) -> io::Result<()> {
+pub(super) fn serialize(
+    out: &mut dyn Write,
+    Dataset { shape, arrays, hidden }: Dataset,
+) -> io::Result<()> {
     let mut data = Attributes::new();
     for array in arrays {
         let attribute = match (array.name.as_str(), array.components) {
@@ -43,6 +37,8 @@ fn serialize(out: &mut dyn Write, Dataset { shape, arrays, hidden }: Dataset) ->
     }));
     let data = match &shape {
         Shape::Grid(grid) => image(grid, data),
+        Shape::Mesh(mesh) => unstructured(mesh, data),
+        Shape::Rows(_) => return Err(io::Error::other("a matrix has no geometry")),
     };
     let byte_order = ByteOrder::LittleEndian;
     let vtk = Vtk {
@@ -56,7 +52,7 @@ fn serialize(out: &mut dyn Write, Dataset { shape, arrays, hidden }: Dataset) ->
     let xml = vtk.try_into_xml_format(Compressor::ZLib, 1).map_err(io::Error::other)?.to_string();
     let mut rest = xml.as_str();
     // vtkio holds these two in single precision, which would misplace a grid in map coordinates.
-    let Shape::Grid(grid) = shape;
+    let Shape::Grid(grid) = shape else { return out.write_all(rest.as_bytes()) };
     for (key, [x, y, z]) in [(" Origin=\"", grid.origin), (" Spacing=\"", grid.spacing)] {
         let Some((before, after)) = rest.split_once(key) else { continue };
         write!(out, "{before}{key}{x:e} {y:e} {z:e}")?;
@@ -70,4 +66,38 @@ fn image(grid: &Grid, data: Attributes) -> DataSet {
     let extent = Extent::Ranges([0..=last(0), 0..=last(1), 0..=last(2)]);
     let pieces = vec![Piece::Inline(Box::new(ImageDataPiece { extent: extent.clone(), data }))];
     DataSet::ImageData { extent, origin: [0.0; 3], spacing: [1.0; 3], meta: None, pieces }
+}
+
+fn unstructured(mesh: &Mesh, data: Attributes) -> DataSet {
+    let (mut connectivity, mut offsets, mut types) = (Vec::new(), Vec::new(), Vec::new());
+    for (kind, nodes) in mesh.elements.kinds.iter().zip(mesh.elements.nodes.iter()).take(mesh.cells)
+    {
+        connectivity.extend(nodes.iter().map(|&node| u64::from(node)));
+        let end = connectivity.len();
+        offsets.push(end as u64);
+        types.push(match kind {
+            Kind::Vertex => CellType::Vertex,
+            Kind::Line2 => CellType::Line,
+            Kind::Line3 => CellType::QuadraticEdge,
+            Kind::Triangle3 => CellType::Triangle,
+            Kind::Triangle6 => CellType::QuadraticTriangle,
+            Kind::Quad4 => CellType::Quad,
+            Kind::Quad8 => CellType::QuadraticQuad,
+            Kind::Quad9 => CellType::BiquadraticQuad,
+            Kind::Tet4 => CellType::Tetra,
+            Kind::Tet10 => {
+                // The one place where VTK's order differs from Gmsh's.
+                connectivity.swap(end - 2, end - 1);
+                CellType::QuadraticTetra
+            }
+            Kind::Hex8 => CellType::Hexahedron,
+            Kind::Prism6 => CellType::Wedge,
+        });
+    }
+    let cells = Cells { cell_verts: VertexNumbers::XML { connectivity, offsets }, types };
+    DataSet::inline(UnstructuredGridPiece {
+        points: mesh.points.as_flattened().to_vec().into(),
+        cells,
+        data,
+    })
 }

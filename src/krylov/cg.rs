@@ -92,6 +92,10 @@ impl KrylovSolver for Cg {
             .collect()
     }
 
+    fn needs_symmetry(&self) -> bool {
+        true
+    }
+
     fn work_vectors(&self) -> usize {
         3
     }

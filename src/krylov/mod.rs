@@ -63,6 +63,11 @@ pub trait KrylovSolver {
         solve_in_turn(self, a, preconditioner, (b, x), width, observer)
     }
 
+    /// Whether the method is only for symmetric matrices.
+    fn needs_symmetry(&self) -> bool {
+        false
+    }
+
     /// How many vectors a solve allocates for each right-hand side, for the memory limit.
     fn work_vectors(&self) -> usize {
         4

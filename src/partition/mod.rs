@@ -1,19 +1,26 @@
 //! The cell tree: which leaf cell owns each unknown, and how cells merge level by level.
 
+mod bisection;
+mod graph;
 mod grouping;
 mod lattice;
+mod multilevel;
 
 pub(crate) use grouping::{Grouping, Regrouping};
 pub(crate) use lattice::Lattice;
 
-use crate::error::Result;
+use crate::domain::Point;
 use crate::linalg::NONE;
 use crate::linalg::sparse::Rows;
+use std::sync::OnceLock;
 
 /// What is known of where the unknowns lie.
 #[derive(Clone, Debug)]
 pub(crate) enum Geometry {
-    Unknown,
+    /// Only the matrix graph, whose dimension is estimated when it is first needed.
+    Graph(OnceLock<usize>),
+    /// A dimension, and the position of each unknown.
+    Points(usize, Vec<Point>),
     Lattice(Lattice),
 }
 
@@ -34,40 +41,36 @@ pub(crate) struct CellTree {
 }
 
 impl Geometry {
-    pub fn dimension(&self) -> usize {
+    pub fn dimension(&self, rows: Rows<'_>) -> usize {
         match self {
-            Self::Unknown => 3,
+            Self::Graph(dimension) => *dimension.get_or_init(|| bisection::dimension(rows)),
+            Self::Points(dimension, _) => *dimension,
             Self::Lattice(lattice) => lattice.dimension(),
         }
     }
 
-    /// A tree whose leaves are about `leaf` steps a side.
-    pub fn cell_tree(&self, rows: Rows<'_>, leaf: usize, merging: Merging) -> Result<CellTree> {
-        match self {
-            Self::Lattice(lattice) => {
-                Ok(lattice.cell_tree(rows, leaf, merging).without_empty_cells())
-            }
-            Self::Unknown => Err(needs_grid()),
-        }
+    pub fn points(&self) -> Option<&[Point]> {
+        if let Self::Points(_, points) = self { Some(points) } else { None }
     }
 
-    /// Boxes of `side` unknowns a side: the box of each unknown, and the number of boxes.
-    pub fn boxes(&self, _rows: Rows<'_>, side: usize) -> Result<(Vec<u32>, usize)> {
+    /// A tree whose leaves are about `leaf` steps a side, or hold as many unknowns as such a box.
+    pub fn cell_tree(&self, rows: Rows<'_>, leaf: usize, merging: Merging) -> CellTree {
+        if let Self::Lattice(lattice) = self {
+            return lattice.cell_tree(rows, leaf, merging).without_empty_cells();
+        }
+        let dimension = self.dimension(rows) as u32;
+        let merged = if merging == Merging::Pairs { 1 } else { dimension };
+        bisection::cell_tree(rows, self.points(), leaf.saturating_pow(dimension), merged)
+            .without_empty_cells()
+    }
+
+    /// Leaves of `side` unknowns a side, or parts of that size.
+    pub fn boxes(&self, rows: Rows<'_>, side: usize) -> CellTree {
         match self {
-            Self::Lattice(lattice) => {
-                let tree = lattice.boxes(side).without_empty_cells();
-                Ok((tree.owners, tree.leaves))
-            }
-            Self::Unknown => Err(needs_grid()),
+            Self::Lattice(lattice) => lattice.boxes(side).without_empty_cells(),
+            _ => self.cell_tree(rows, side, Merging::Pairs),
         }
     }
-}
-
-fn needs_grid() -> crate::Error {
-    crate::Error::unsupported(
-        "this method needs to know the grid that the unknowns lie on",
-        "give its shape with `System::with_grid`",
-    )
 }
 
 impl CellTree {

@@ -12,6 +12,7 @@ use crate::linalg::preconditioner::Preconditioner;
 use crate::linalg::simd::dispatch;
 use crate::linalg::sparse::GRAIN;
 use crate::linalg::{LANES, Lanes};
+use crate::partition::CellTree;
 use crate::system::System;
 use rayon::prelude::*;
 
@@ -56,7 +57,8 @@ impl Method for BlockJacobi {
     ) -> Result<Box<dyn Preconditioner + 'a>> {
         self.validate()?;
         let matrix = Definite::new(system)?;
-        let (owners, count) = system.geometry().boxes(matrix.rows, self.block)?;
+        let CellTree { owners, leaves: count, .. } =
+            system.geometry().boxes(matrix.rows, self.block);
         let boxes = Lists::positions_by_key(count, &owners);
         let batches: Vec<_> = chunks(0..count, LANES).collect();
         let sizes = |batch: &std::ops::Range<usize>| -> Vec<usize> {

@@ -19,6 +19,7 @@ pub(super) struct Definite<'a> {
 
 impl<'a> Definite<'a> {
     pub fn new(system: &'a System) -> Result<Self> {
+        system.require_symmetry()?;
         let rows = system.rows();
         let diagonal =
             (0..rows.len()).into_par_iter().with_min_len(GRAIN).map(|i| rows.entry(i, i));

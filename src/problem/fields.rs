@@ -7,6 +7,7 @@ use crate::error::{Error, Result};
 use crate::field::{Conductivity, Field, Formula, RandomField, Raster};
 use crate::io::raster::{self, Request};
 use crate::memory::MemoryLimit;
+use std::collections::HashSet;
 use std::path::Path;
 
 /// A wider Gaussian takes long to apply and leaves nothing but the mean.
@@ -60,6 +61,21 @@ impl Fields<'_> {
                 .map(|field| self.or_constant("a", Some(field), 1.0))
                 .collect::<Result<_>>()
                 .map(Conductivity::Axes),
+            Some(schema::Field::Tensor { xx, yy, zz, xy, yz, xz }) => {
+                let components = [
+                    Some(&**xx),
+                    Some(&**yy),
+                    zz.as_deref(),
+                    xy.as_deref(),
+                    yz.as_deref(),
+                    xz.as_deref(),
+                ];
+                components
+                    .into_iter()
+                    .map(|field| self.or_constant("a", field, 0.0))
+                    .collect::<Result<_>>()
+                    .map(Conductivity::Tensor)
+            }
             _ => self.or_constant("a", field, 1.0).map(Conductivity::Scalar),
         }
     }
@@ -76,11 +92,24 @@ impl Fields<'_> {
 
     fn scalar(&mut self, field: &schema::Field) -> Result<Field> {
         Ok(match *field {
-            schema::Field::Axes(_) => {
+            schema::Field::Axes(_) | schema::Field::Tensor { .. } => {
                 return Err(Error::input(
-                    "`Axes` cannot stand here",
+                    "`Axes` or `Tensor` cannot stand here",
                     "use it only as the whole of `a`",
                 ));
+            }
+            schema::Field::Regions(Entries(ref values)) => {
+                let (values, mut seen): (Vec<_>, _) = (
+                    values.iter().map(|(name, value)| (name.to_string(), *value)).collect(),
+                    HashSet::new(),
+                );
+                if let Some((name, _)) = values.iter().find(|entry| !seen.insert(&entry.0)) {
+                    return Err(Error::input(
+                        format!("the region `{name}` is given twice"),
+                        "remove one of them",
+                    ));
+                }
+                Field::Regions(values)
             }
             schema::Field::File { ref path, ref array, raw, byte_order, scale } => {
                 let (array, raw) = (
@@ -171,7 +200,7 @@ pub(super) fn boundaries(
             condition: Condition::Dirichlet(Formula::constant(0.0)),
         }]);
     };
-    let mut seen = std::collections::HashSet::new();
+    let mut seen = HashSet::new();
     let boundary = |(name, written): &(Literal, schema::Condition)| {
         let name = name.to_string();
         let condition = match seen.insert(name.to_lowercase()) {

@@ -7,10 +7,12 @@ mod methods;
 mod model;
 mod schema;
 mod source;
+mod space;
 mod tokens;
 
 pub(crate) use model::{Benchmark, Model, Task};
 pub(crate) use schema::Sides;
+pub(crate) use space::Space;
 
 use crate::error::{Error, Result};
 use crate::io;
@@ -46,15 +48,26 @@ pub struct Problem {
     source: Source,
     /// What the paths in the file are relative to.
     folder: PathBuf,
+    is_bare_matrix: bool,
 }
 
 impl Problem {
-    /// Reads a problem file.
+    /// Reads a problem file. For a Matrix Market file (`.mtx`) it makes up a problem that compares
+    /// the methods that suit the matrix.
     ///
     /// # Errors
     /// If it cannot be read or is not valid. The error shows the line.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let (path, name) = (path.as_ref(), path.as_ref().display().to_string());
+        if path.extension().is_some_and(|extension| {
+            ["mtx", "mm"].iter().any(|known| extension.eq_ignore_ascii_case(known))
+        }) {
+            let text = format!("(domain: Matrix(path: {name:?}))");
+            return Ok(Self {
+                is_bare_matrix: true,
+                ..Self::new(Source { name, text }, Path::new(""))?
+            });
+        }
         let text =
             io::text::decode(io::read(path, MOST_BYTES)?).map_err(|error| error.about(&name))?;
         Self::new(Source { name, text }, path.parent().unwrap_or(Path::new("")))
@@ -78,7 +91,8 @@ impl Problem {
     }
 
     fn new(source: Source, folder: &Path) -> Result<Self> {
-        let problem = Self { file: source.parse()?, source, folder: folder.into() };
+        let problem =
+            Self { file: source.parse()?, source, folder: folder.into(), is_bare_matrix: false };
         problem.methods().and(problem.solver()).map_err(|error| problem.locate(error))?;
         Ok(problem)
     }
@@ -88,7 +102,9 @@ impl Problem {
     /// # Errors
     /// If the domain is not a grid, or the counts are not those of one.
     pub fn with_cells(mut self, counts: &[usize]) -> Result<Self> {
-        let schema::Domain::Grid { cells, .. } = &mut self.file.domain;
+        let schema::Domain::Grid { cells, .. } = &mut self.file.domain else {
+            return Err(Error::input("only a grid has cell counts", "leave out --cells"));
+        };
         grid::GridSettings {
             cells: counts,
             size: None,
@@ -121,7 +137,22 @@ impl Problem {
     }
 
     pub(crate) fn model(&self, memory: MemoryLimit) -> Result<Model> {
-        Model::new(&self.file, &self.folder, memory)
+        let mut model = Model::new(&self.file, &self.folder, memory)?;
+        if self.is_bare_matrix
+            && matches!(&model.space, Space::Matrix(given) if !given.system.null_space().is_empty())
+        {
+            model.task =
+                Task::Benchmark(Benchmark { right_hand_sides: 1, seed: 1, estimate_errors: false });
+            model.notes.push(
+                "the matrix is singular and b = 1 has no solution, so b is A times a random vector"
+                    .into(),
+            );
+        }
+        Ok(model)
+    }
+
+    pub(crate) fn is_bare_matrix(&self) -> bool {
+        self.is_bare_matrix
     }
 
     pub(crate) fn methods(&self) -> Result<Vec<Box<dyn Method>>> {
@@ -144,6 +175,6 @@ impl Problem {
 
     /// Adds to an error the line of the file that it concerns.
     pub(crate) fn locate(&self, error: Error) -> Error {
-        self.source.locate(error)
+        if self.is_bare_matrix { error } else { self.source.locate(error) }
     }
 }

@@ -1,12 +1,13 @@
 //! A problem with its data read and its settings checked, ready for a task.
 
 use super::fields::{Fields, boundaries};
-use super::grid::{GridSettings, check_axes, point};
+use super::grid::{check_axes, point};
 use super::schema::{self, Sides};
-use crate::discretize::{Discrete, Equation, Source, Stencil};
-use crate::domain::{Axis, Centering, Grid, GridSites, Point};
+use super::space::Space;
+use crate::discretize::{Equation, Source};
+use crate::domain::{Axis, Grid, Point};
 use crate::error::{Error, Result};
-use crate::field::{Conductivity, Field, Raster};
+use crate::field::Field;
 use crate::memory::MemoryLimit;
 use std::path::Path;
 
@@ -17,12 +18,6 @@ pub(crate) struct Model {
     pub probes: Vec<Point>,
     pub exact: Option<Field>,
     pub notes: Vec<String>,
-}
-
-/// The domain, together with the scheme.
-#[derive(Clone)]
-pub(crate) enum Space {
-    Stencil(GridSites),
 }
 
 pub(crate) enum Task {
@@ -38,34 +33,15 @@ pub(crate) struct Benchmark {
     pub estimate_errors: bool,
 }
 
-impl Space {
-    pub fn dimension(&self) -> usize {
-        match self {
-            Self::Stencil(sites) => sites.grid.dimension,
-        }
-    }
-
-    pub fn discretize<'a>(
-        &'a self,
-        equation: &'a Equation,
-        memory: MemoryLimit,
-    ) -> Result<Discrete<'a>> {
-        match self {
-            Self::Stencil(sites) => Stencil::discretize(equation, *sites, memory),
-        }
-    }
-}
-
 impl Model {
     pub(super) fn new(file: &schema::Problem, folder: &Path, memory: MemoryLimit) -> Result<Self> {
-        let schema::Domain::Grid { cells, .. } = &file.domain;
-        let mut fields = Fields {
-            folder,
-            cells: cells.as_deref(),
-            memory,
-            rasters: Vec::new(),
-            notes: Vec::new(),
+        refuse_unused(file)?;
+        let cells = if let schema::Domain::Grid { cells, .. } = &file.domain {
+            cells.as_deref()
+        } else {
+            None
         };
+        let mut fields = Fields { folder, cells, memory, rasters: Vec::new(), notes: Vec::new() };
         let (a, mask) =
             (fields.conductivity(file.a.as_ref())?, fields.optional("mask", file.mask.as_ref())?);
         let (b, f) = (
@@ -73,17 +49,9 @@ impl Model {
             fields.or_constant("f", file.f.as_ref(), 0.0)?,
         );
         let shaped = a.fields().iter().chain(&mask).chain([&b, &f]).find_map(Field::raster);
-        let space = space(file, shaped, memory, &mut fields.notes)
+        let space = Space::new(file, folder, shaped, memory, &mut fields.notes)
             .map_err(|error| error.under("domain"))?;
-        if matches!(a, Conductivity::Axes(_)) && a.fields().len() != space.dimension() {
-            let cause = format!(
-                "`Axes` has {} fields, and the domain is {}D",
-                a.fields().len(),
-                space.dimension()
-            );
-            return Err(Error::input(cause, "give one for each axis").under("a"));
-        }
-
+        check_directions(file.a.as_ref(), &space).map_err(|error| error.under("a"))?;
         let place = |key, number, at: &[f64]| {
             point(at, space.dimension()).map_err(|e| e.under_item(number).under(key))
         };
@@ -99,6 +67,7 @@ impl Model {
             a,
             b,
             f,
+            has_capacity: false,
             masks: fields.coverage().chain(mask).collect(),
             face_mean: file.face_mean.unwrap_or_default(),
             sources: file.sources.iter().enumerate().map(source).collect::<Result<_>>()?,
@@ -112,56 +81,46 @@ impl Model {
     }
 }
 
-/// `shaped` is the first file among the fields, which gives the shape of a grid without `cells`.
-fn space(
-    file: &schema::Problem,
-    shaped: Option<&Raster>,
-    memory: MemoryLimit,
-    notes: &mut Vec<String>,
-) -> Result<Space> {
-    let schema::Domain::Grid { cells, size, spacing, origin, periodic } = &file.domain;
-    let centering = if file.scheme == Some(schema::Scheme::FiniteVolume) {
-        Centering::Cells
-    } else {
-        Centering::Nodes
-    };
-    let is_unit_cell =
-        matches!(file.task, schema::Task::Effective { sides: Some(Sides::Periodic), .. });
-    let mut counts = match (cells, shaped) {
-        (Some(cells), _) => cells.clone(),
-        (None, Some(raster)) => raster.counts()?,
-        (None, None) => {
-            return Err(Error::input(
-                "the grid has no `cells`",
-                "add `cells: [64, 64]`, or take `a` from a file",
-            ));
+/// A matrix is the whole problem, so the fields of an equation would be ignored silently.
+fn refuse_unused(file: &schema::Problem) -> Result<()> {
+    let given = [
+        ("scheme", file.scheme.is_some()),
+        ("face_mean", file.face_mean.is_some()),
+        ("a", file.a.is_some()),
+        ("b", file.b.is_some()),
+        ("f", file.f.is_some()),
+        ("mask", file.mask.is_some()),
+        ("sources", !file.sources.is_empty()),
+        ("boundary", file.boundary.is_some()),
+        ("probes", !file.probes.is_empty()),
+    ];
+    match (&file.domain, given.into_iter().find(|field| field.1)) {
+        (schema::Domain::Matrix { .. }, Some((key, _))) => Err(Error::input(
+            format!("`{key}` does not apply to a matrix"),
+            "remove it; the right-hand side goes in `rhs`",
+        )
+        .under(key)),
+        _ => Ok(()),
+    }
+}
+
+fn check_directions(a: Option<&schema::Field>, space: &Space) -> Result<()> {
+    let dimension = space.dimension();
+    let (cause, remedy) = match a {
+        Some(schema::Field::Axes(fields)) if fields.len() != dimension => (
+            format!("`Axes` has {} fields, and the domain is {dimension}D", fields.len()),
+            "give one for each axis",
+        ),
+        Some(schema::Field::Tensor { .. }) if !matches!(space, Space::Elements(_)) => (
+            "a stencil cannot take a `Tensor`".into(),
+            "use `scheme: FiniteElement`, or `Axes` for a diagonal one",
+        ),
+        Some(schema::Field::Tensor { zz: None, .. }) if dimension == 3 => {
+            ("the tensor has no `zz`".into(), "add it")
         }
+        _ => return Ok(()),
     };
-    // One layer of an image may be meant as a slab.
-    if cells.is_none()
-        && counts.len() == 2
-        && size.as_ref().or(spacing.as_ref()).is_some_and(|lengths| lengths.len() == 3)
-    {
-        counts.push(1);
-    }
-    let all = [Axis::X, Axis::Y, Axis::Z];
-    let periodic = if is_unit_cell { &all[..counts.len().min(3)] } else { periodic };
-    if cells.is_none() && centering == Centering::Nodes {
-        counts.iter_mut().zip(all).for_each(|(count, axis)| {
-            *count -= usize::from(*count > 1 && !periodic.contains(&axis))
-        });
-        notes.push("the file's values are taken to lie on the nodes; for pixels or cells, use `scheme: FiniteVolume`".into());
-    }
-    let cells = &counts[..];
-    let (size, spacing, origin) = (size.as_deref(), spacing.as_deref(), origin.as_deref());
-    let sites = GridSettings { cells, size, spacing, origin, periodic }.grid()?.sites(centering);
-    // The fields and the numbering. On the nodes every site is an unknown, so the matrix too.
-    let bytes = sites.len() * if centering == Centering::Nodes { 120 } else { 40 };
-    let what = format!("a grid of {cells:?} cells");
-    memory
-        .require(bytes, &what, "use fewer cells, or raise --memory-limit")
-        .map_err(|e| e.under("cells"))?;
-    Ok(Space::Stencil(sites))
+    Err(Error::input(cause, remedy))
 }
 
 fn task(file: &schema::Problem, space: &Space, notes: &mut Vec<String>) -> Result<Task> {
@@ -188,7 +147,12 @@ fn task(file: &schema::Problem, space: &Space, notes: &mut Vec<String>) -> Resul
 }
 
 fn effective(space: &Space, axes: Option<&[Axis]>, sides: Sides) -> Result<Task> {
-    let Space::Stencil(GridSites { grid, .. }) = *space;
+    let grid = space.grid().ok_or_else(|| {
+        Error::input(
+            "`Effective` needs a grid",
+            "on a mesh, hold two boundaries and read their flux",
+        )
+    })?;
     let listed = axes.unwrap_or(&[Axis::X, Axis::Y, Axis::Z][..grid.dimension]);
     check_axes(listed, grid.dimension).map_err(|error| error.under("axes"))?;
     let axes: Vec<usize> =

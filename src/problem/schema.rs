@@ -42,6 +42,16 @@ pub(super) enum Domain {
         #[serde(default)]
         periodic: Vec<Axis>,
     },
+    /// `contents` holds the text of a small mesh, so that a problem can be one file.
+    Mesh {
+        path: Option<String>,
+        contents: Option<String>,
+    },
+    Matrix {
+        path: String,
+        rhs: Option<String>,
+        coordinates: Option<String>,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
@@ -49,6 +59,7 @@ pub(super) enum Domain {
 pub(super) enum Scheme {
     FiniteDifference,
     FiniteVolume,
+    FiniteElement,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -84,7 +95,16 @@ pub(super) enum Field {
         below: Option<f64>,
         above: Option<f64>,
     },
+    Regions(Entries<Literal, f64>),
     Axes(Vec<Field>),
+    Tensor {
+        xx: Box<Field>,
+        yy: Box<Field>,
+        zz: Option<Box<Field>>,
+        xy: Option<Box<Field>>,
+        yz: Option<Box<Field>>,
+        xz: Option<Box<Field>>,
+    },
 }
 
 #[derive(Clone, Debug, Deserialize)]

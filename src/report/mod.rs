@@ -5,7 +5,7 @@ mod table;
 use crate::discretize::Summary;
 use crate::error::{Error, Result};
 use crate::io::output::Folder;
-use crate::io::vtk_writer;
+use crate::io::write_dataset;
 use crate::task::{Effective, Findings, Run};
 use serde::Serialize;
 
@@ -68,7 +68,7 @@ impl Report {
 
     fn write_files(&mut self, findings: Findings, folder: &mut Folder) -> Result<()> {
         if let Some(dataset) = findings.dataset {
-            vtk_writer::write(folder, "solution", dataset)?;
+            write_dataset(folder, "solution", dataset)?;
         }
         self.files = listing(folder);
         self.files.push(folder.path_of("report.json").display().to_string());

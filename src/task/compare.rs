@@ -1,7 +1,7 @@
 //! The comparison loop: build each preconditioner, let the task solve with it, keep the best.
 
 use super::{Findings, Run};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::krylov::{self, Cg, KrylovSolver, batch_width};
 use crate::linalg::preconditioner::Preconditioner;
 use crate::memory::MemoryLimit;
@@ -46,6 +46,13 @@ impl Bench<'_> {
     ) -> Result<Option<T>> {
         let (default_solver, default_method) = (Cg::default(), OrthoPhif::default());
         let solver = self.solver.unwrap_or(&default_solver);
+        if solver.needs_symmetry() && !system.is_symmetric() {
+            let cause =
+                format!("the matrix is not symmetric, and {} needs it to be", solver.name());
+            return Err(
+                Error::input(cause, "use `solver: Gmres()` or `BiCgStab()`").under("solver")
+            );
+        }
         let methods = if self.methods.is_empty() {
             &[&default_method as &dyn Method][..]
         } else {

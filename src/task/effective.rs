@@ -71,8 +71,12 @@ fn between_plates(
 ) -> Result<bool> {
     let (space, memory) = (&job.model.space, job.bench.memory);
     for &axis in axes {
-        let equation = conduction(&job.model.equation, Some(axis));
+        let (equation, known) =
+            (conduction(&job.model.equation, Some(axis)), job.findings.notes.len());
         let discrete = job.assemble(|| space.discretize(&equation, memory))?;
+        job.findings.notes[known..]
+            .iter_mut()
+            .for_each(|note| *note = format!("along {}, {note}", Axis::NAMES[axis]));
         let Some(x) = job.solve_once(&discrete.system, &discrete.scheme.load(0.0)?)? else {
             return Ok(false);
         };
@@ -104,15 +108,7 @@ fn periodic(
     let discrete = job.assemble(|| space.discretize(&equation, memory))?;
     let loads: Vec<_> =
         axes.iter().map(|&axis| periodic_load(&discrete, axis)).collect::<Result<_>>()?;
-    let best = job.bench.compare(&discrete.system, axes.len(), &mut job.findings, |trial| {
-        let mut solutions = Vec::new();
-        trial.solve_many(
-            axes.len(),
-            |k, b| b.copy_from_slice(&loads[k]),
-            |_, x| solutions.push(x.to_vec()),
-        );
-        Ok(solutions)
-    })?;
+    let best = job.solve_each(&discrete.system, &loads)?;
     let (Some(solutions), Some(cell)) = (best, discrete.scheme.unit_cell()) else {
         return Ok(false);
     };

@@ -32,13 +32,16 @@ pub(crate) fn export(model: &Model, memory: MemoryLimit, folder: &mut Folder) ->
             b
         }
     };
-    folder.write("matrix.mtx", |out| write_sparse(out, system.rows(), true))?;
+    folder.write("matrix.mtx", |out| write_sparse(out, system.rows(), system.is_symmetric()))?;
     folder.write("rhs.mtx", |out| write_dense(out, (unknowns, 1), rhs))?;
     let (places, sites, dimension) =
         (discrete.scheme.sites(), &discrete.scheme.numbering().sites, model.space.dimension());
     let coordinates = (0..dimension)
         .flat_map(|axis| sites.iter().map(move |&site| places.position(site as usize)[axis]));
-    folder.write("coordinates.mtx", |out| write_dense(out, (unknowns, dimension), coordinates))?;
+    if dimension > 0 {
+        folder
+            .write("coordinates.mtx", |out| write_dense(out, (unknowns, dimension), coordinates))?;
+    }
     Ok(Findings {
         unknowns,
         nonzeros: system.matrix().nnz(),

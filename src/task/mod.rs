@@ -91,6 +91,19 @@ impl<'a> Job<'a> {
         })
     }
 
+    /// As [`Self::solve_once`], for several right-hand sides and one set-up.
+    fn solve_each(&mut self, system: &System, loads: &[Vec<f64>]) -> Result<Option<Vec<Vec<f64>>>> {
+        self.bench.compare(system, loads.len(), &mut self.findings, |trial| {
+            let mut solutions = Vec::new();
+            trial.solve_many(
+                loads.len(),
+                |k, b| b.copy_from_slice(&loads[k]),
+                |_, x| solutions.push(x.to_vec()),
+            );
+            Ok(solutions)
+        })
+    }
+
     /// Makes `snapshot` the solution of the report.
     fn present(&mut self, discrete: &Discrete<'_>, snapshot: Snapshot<'_>) -> Result<()> {
         self.findings.solution =

@@ -8,8 +8,9 @@ mod periodic;
 mod pieces;
 mod view;
 
-use super::equation::{assign_sides, outside, steps_within};
+use super::equation::{assign_sides, empty_domain, outside, steps_within};
 use super::numbering::Role;
+use super::pieces::Unknowns;
 use super::{
     Boundary, Condition, Discrete, Equation, Numbering, Scheme, Snapshot, UnitCell, Weights,
 };
@@ -64,8 +65,9 @@ impl<'a> Stencil<'a> {
             stencil.sides[side] =
                 entry.map(|entry| stencil.side(side, &equation.boundaries[entry])).transpose()?;
         }
-        let mut notes = Vec::new();
-        let (null_space, joins_boundaries) = stencil.number_unknowns(&mut notes)?;
+        let Unknowns { numbering, null_space, joins_boundaries, notes } =
+            stencil.find_unknowns()?;
+        stencil.numbering = numbering;
         let bytes = stencil.numbering.sites.len() * (2 * sites.grid.dimension + 4) * 12;
         let remedy = "use fewer cells, or raise --memory-limit";
         memory
@@ -76,7 +78,8 @@ impl<'a> Stencil<'a> {
             steps: sites.grid.cells,
             sites: stencil.numbering.sites.clone(),
         };
-        let system = System::assembled(stencil.matrix()?, Geometry::Lattice(lattice), null_space)?;
+        let system =
+            System::assembled(stencil.matrix()?, Geometry::Lattice(lattice), null_space)?.into();
         Ok(Discrete { system, scheme: Box::new(stencil), joins_boundaries, notes })
     }
 
@@ -87,8 +90,7 @@ impl<'a> Stencil<'a> {
         let roles: Vec<Role> = (0..self.sites.len()).into_par_iter().map(role).collect();
         let key = |site: usize| if unmasked[site] { "a" } else { "mask" };
         if !roles.contains(&Role::Unknown) {
-            let cause = "the domain is empty: `a` or `mask` is zero everywhere";
-            return Err(Error::input(cause, "give some cells a positive value").under(key(0)));
+            return Err(empty_domain().under(key(0)));
         }
         match roles.iter().position(|&role| role == Role::Outside) {
             Some(site) if self.sites.centering == Centering::Nodes => Err(Error::input(

@@ -1,68 +1,22 @@
-//! Finds the separate pieces of a stencil's network, and decides which to solve for.
+//! Finds the separate pieces of a stencil's network.
 
 use super::Stencil;
-use crate::discretize::numbering::{Numbering, Role};
+use crate::discretize::numbering::Role;
+use crate::discretize::pieces::{Piece, Unknowns, number_unknowns};
 use crate::domain::Centering;
-use crate::error::{Error, Result};
-use crate::linalg::pieces::{Connectivity, NullSpace};
-
-#[derive(Clone, Copy, Default)]
-struct Piece {
-    sites: usize,
-    /// Whether a boundary or `b` fixes its level.
-    is_anchored: bool,
-    /// A bit for each side that does.
-    sides: u8,
-    has_source: bool,
-}
+use crate::error::Result;
+use crate::linalg::pieces::Connectivity;
 
 impl Stencil<'_> {
-    /// Numbers the unknowns, leaving out pieces that nothing drives. Returns the null space, and
-    /// whether some piece joins two sides.
-    pub(super) fn number_unknowns(&mut self, notes: &mut Vec<String>) -> Result<(NullSpace, bool)> {
+    pub(super) fn find_unknowns(&self) -> Result<Unknowns> {
         let (labels, count) = self.label_pieces();
         let label = |site: usize| labels.as_ref().map_or(0, |labels| labels[site] as usize);
-        let pieces = self.survey(count, label)?;
-        let is_driven = |piece: &Piece| piece.is_anchored || piece.has_source;
-        // With nothing driven at all the matrix itself is what matters, as in a benchmark.
-        let keep_all = !pieces.iter().any(is_driven);
-        let is_idle = |piece: &Piece| !is_driven(piece) && (piece.sites == 1 || !keep_all);
-        let mut roles = std::mem::take(&mut self.numbering.roles);
-        for (site, role) in roles.iter_mut().enumerate().filter(|role| *role.1 == Role::Unknown) {
-            let piece = &pieces[label(site)];
-            if is_idle(piece) {
-                *role = Role::Idle;
-            } else if piece.sites == 1 && !piece.is_anchored {
-                let cause = format!(
-                    "the sources do not balance: {}, has a source and no way out",
-                    self.sites.describe(site)
-                );
-                return Err(Error::input(
-                    cause,
-                    "mask it, remove its source, or give it a positive `b`",
-                )
-                .under("f"));
-            }
-        }
-        self.numbering = Numbering::new(roles);
-
-        let (idle, idle_sites) =
-            pieces.iter().filter(|p| is_idle(p)).fold((0, 0), |n, p| (n.0 + 1, n.1 + p.sites));
-        if idle > 0 {
-            notes.push(format!(
-                "{idle} isolated piece(s), {idle_sites} cell(s) in all, touch no source and no open boundary; u is 0 there"
-            ));
-        }
-        if count - idle > 1 {
-            notes.push(format!("the unknowns form {} separate pieces", count - idle));
-        }
-        let floats: Vec<bool> =
-            pieces.iter().map(|piece| !piece.is_anchored && !is_idle(piece)).collect();
-        let labels = self.numbering.sites.iter().map(|&site| label(site as usize) as u32);
-        Ok((
-            NullSpace::new(labels, &floats),
-            pieces.iter().any(|piece| piece.sides.count_ones() > 1),
-        ))
+        number_unknowns(
+            self.numbering.roles.clone(),
+            &self.survey(count, label)?,
+            label,
+            &self.sites,
+        )
     }
 
     /// The piece of each site and their number. A grid with no holes is one piece, and has no labels.
@@ -99,7 +53,7 @@ impl Stencil<'_> {
         for site in (0..self.sites.len()).filter(|&site| self.numbering.is_inside(site)) {
             let piece = &mut pieces[label(site)];
             piece.sites += 1;
-            piece.is_anchored |= self.b.at(site) != 0.0;
+            piece.is_anchored |= self.equation.has_capacity || self.b.at(site) != 0.0;
             piece.has_source |= f.at(site) != 0.0;
         }
         for (site, rate) in self.wells()? {
@@ -112,7 +66,7 @@ impl Stencil<'_> {
                 let (piece, anchors) =
                     (&mut pieces[label(face.site)], is_held || face.conductance > 0.0);
                 piece.is_anchored |= anchors;
-                piece.sides |= u8::from(anchors) << side;
+                piece.boundaries |= u8::from(anchors) << side;
                 piece.has_source |= face.supply != 0.0;
             }
         }

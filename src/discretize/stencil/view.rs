@@ -1,8 +1,8 @@
 //! A stencil's solution between its sites, and as arrays for a viewer.
 
 use super::Stencil;
-use crate::discretize::{Snapshot, Weights};
-use crate::domain::{Array, Centering, Dataset, Location, Point, Shape};
+use crate::discretize::{Scheme, Snapshot, Weights};
+use crate::domain::{Centering, Dataset, Point, Shape};
 use crate::error::Result;
 use crate::field::Samples;
 use rayon::prelude::*;
@@ -90,18 +90,8 @@ impl Stencil<'_> {
             |a: &Samples, site| if self.numbering.is_inside(site) { a.at(site) } else { 0.0 };
         let a = sites.clone().flat_map(|site| axes.iter().map(move |a| shown(a, site))).collect();
         let hidden: Vec<bool> = sites.map(|site| !self.numbering.is_inside(site)).collect();
-        let arrays = [("u", 1, snapshot.u.to_vec()), ("a", axes.len(), a), ("flux", 3, flux)];
-        let location = if self.sites.centering == Centering::Cells {
-            Location::Cells
-        } else {
-            Location::Points
-        };
-        let array = |(name, components, values): (&str, _, _)| Array {
-            name: name.into(),
-            location,
-            components,
-            values: self.sites.closed(values, components),
-        };
+        let arrays = [("u", snapshot.u.to_vec()), ("a", a), ("flux", flux)];
+        let array = |(name, values)| self.site_array(name, values);
         let (shape, hidden) =
             (Shape::Grid(self.sites.grid), hidden.contains(&true).then_some(hidden));
         Ok(Dataset { shape, arrays: arrays.map(array).into(), hidden })

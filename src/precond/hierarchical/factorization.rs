@@ -48,7 +48,7 @@ impl Factorization {
         let matrix = Definite::new(system)?;
         // The tree and the layout of the finest level.
         context.require_memory(64 * system.size())?;
-        let tree = system.geometry().cell_tree(matrix.rows, recipe.leaf, recipe.merging)?;
+        let tree = system.geometry().cell_tree(matrix.rows, recipe.leaf, recipe.merging);
 
         let inputs = Inputs { recipe, matrix: &matrix, scratch: Pool::default() };
         let mut details = Details { name: Some(recipe.name.clone()), ..Details::default() };

@@ -100,8 +100,7 @@ impl Accuracy {
     /// The paper's method without scaling, with its tolerances and leaves where none are set.
     fn recipe(self, system: &System, name: impl Fn(Self) -> String) -> Result<Recipe<'static>> {
         self.validate()?;
-        let (tolerance, leaf) =
-            if system.geometry().dimension() == 2 { (1e-6, 8) } else { (1e-2, 4) };
+        let (tolerance, leaf) = if system.dimension() == 2 { (1e-6, 8) } else { (1e-2, 4) };
         let tolerance = self.tolerance.unwrap_or(tolerance);
         Ok(Recipe {
             name: name(Self { tolerance: Some(tolerance), ..self }),
@@ -207,7 +206,7 @@ impl OrthoPhif {
             let remedy = format!("give {} finite numbers, one for each unknown", system.size());
             return Err(Error::input("a vector to preserve does not fit the system", remedy));
         }
-        let (fastest, leaf) = Self::fastest(system.geometry().dimension(), context.solves());
+        let (fastest, leaf) = Self::fastest(system.dimension(), context.solves());
         let tolerance = self.accuracy.tolerance.unwrap_or(fastest);
         let accuracy = Accuracy { tolerance: Some(tolerance), ..self.accuracy };
         let enough = if tolerance >= 1e-5 { Storage::Single } else { Storage::Double };

@@ -1,0 +1,128 @@
+//! What follows from a finite element solution: energy, flows, and arrays for a viewer.
+
+use super::FiniteElements;
+use super::assembly::integral;
+use super::space::{Sample, combine, dot};
+use crate::discretize::{Scheme, Snapshot};
+use crate::domain::{Array, Dataset, Location, Point, Shape};
+use crate::error::Result;
+
+use crate::linalg::sparse::Rows;
+use rayon::prelude::*;
+
+impl FiniteElements<'_> {
+    /// Differences of u keep the digits that a large constant in it would take.
+    fn gradient(&self, cell: usize, at: &Sample<'_>, u: &[f64]) -> Point {
+        let first = self.space.sites_of(cell).next().map_or(0.0, |site| u[site]);
+        combine(self.space.sites_of(cell).map(|site| u[site] - first), at.gradients)
+    }
+
+    pub(super) fn dissipation(&self, u: &[f64]) -> Result<f64> {
+        integral(
+            self.space,
+            |e| self.is_active_cell(e),
+            |cell, at| {
+                let gradient = self.gradient(cell, at, u);
+                Ok(dot(self.a.at(cell, at.position)?.times(gradient), gradient))
+            },
+        )
+    }
+
+    /// A held site lets out whatever its own equation leaves over, so the flows balance the sources.
+    /// Where held boundaries meet they share that by the size of their facets.
+    pub(super) fn outflows(
+        &self,
+        Snapshot { u, time, .. }: Snapshot<'_>,
+    ) -> Result<Vec<(String, f64)>> {
+        let (supply, rows) = (self.supply(time)?, Rows::of(&self.held_rows));
+        let (mut flows, mut claims) = (vec![0.0; self.equation.boundaries.len()], Vec::new());
+        for (e, entry, boundary) in self.facets() {
+            let mut size = 0.0;
+            self.space.integrate(e, |at| {
+                size += at.weight;
+                boundary
+                    .inflow(at.position, time, self.value(e, at, u))
+                    .map(|inflow| flows[entry] -= at.weight * inflow)
+            })?;
+            // A held point or curve within a held face takes the flow of its own nodes.
+            let weight = if self.space.mesh.element(e).dimension + 1 < self.space.mesh.dimension {
+                1e100
+            } else {
+                size.max(1e-300)
+            };
+            claims.extend(
+                self.space
+                    .sites_of(e)
+                    .filter(|_| boundary.is_dirichlet())
+                    .map(|site| (site, entry, weight)),
+            );
+        }
+        claims.sort_by_key(|claim| claim.0);
+        for (k, claims) in claims.chunk_by(|p, q| p.0 == q.0).enumerate() {
+            let left_over =
+                supply[claims[0].0] - rows.row(k).map(|(site, entry)| entry * u[site]).sum::<f64>();
+            let total: f64 = claims.iter().map(|claim| claim.2).sum();
+            claims
+                .iter()
+                .for_each(|&(_, entry, weight)| flows[entry] += left_over * (weight / total));
+        }
+        Ok(self
+            .equation
+            .boundaries
+            .iter()
+            .map(|boundary| boundary.name.clone())
+            .zip(flows)
+            .collect())
+    }
+
+    /// `a` and the flux are given for each cell, since they jump between cells.
+    pub(super) fn view(&self, u: &[f64]) -> Result<Dataset> {
+        let (mesh, components) = (&self.space.mesh, self.a.components.len());
+        let mut flux = vec![0.0; 3 * mesh.cells];
+        flux.par_chunks_mut(3).enumerate().filter(|cell| self.is_active[cell.0]).try_for_each(
+            |(cell, flux)| {
+                let mut volume = 0.0;
+                self.space.integrate(cell, |at| {
+                    volume += at.weight;
+                    let conducted = self.a.at(cell, at.position)?.times(self.gradient(cell, at, u));
+                    flux.iter_mut()
+                        .zip(conducted)
+                        .for_each(|(flux, conducted)| *flux -= at.weight * conducted);
+                    Ok(())
+                })?;
+                flux.iter_mut().for_each(|flux| *flux /= volume);
+                Result::Ok(())
+            },
+        )?;
+        let shown = |cell: usize| {
+            self.a.at_centre(cell).0.map(|a| if self.is_active[cell] { a } else { 0.0 })
+        };
+        let a = (0..mesh.cells).flat_map(|cell| shown(cell).into_iter().take(components)).collect();
+        let on_cells = |name: &str, components, values| Array {
+            name: name.into(),
+            location: Location::Cells,
+            components,
+            values,
+        };
+        let mut arrays = vec![
+            self.site_array("u", u.to_vec()),
+            on_cells("a", components, a),
+            on_cells("flux", 3, flux),
+        ];
+        if self.space.grid.is_none() {
+            let region = |cell| {
+                mesh.groups_of(cell).first().map_or(0.0, |&group| mesh.groups[group].number as f64)
+            };
+            arrays.push(on_cells("region", 1, (0..mesh.cells).map(region).collect()));
+        }
+        let hidden = self
+            .is_active
+            .contains(&false)
+            .then(|| self.is_active.iter().map(|active| !active).collect());
+        Ok(Dataset {
+            shape: self.space.grid.map_or_else(|| Shape::Mesh(mesh.clone()), Shape::Grid),
+            arrays,
+            hidden,
+        })
+    }
+}
