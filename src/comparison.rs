@@ -121,6 +121,7 @@ impl<'a> Comparison<'a> {
                 .chain(self.methods.iter().map(|method| &**method))
                 .collect(),
             solver: self.solver.as_deref().or(solver.as_deref()),
+            wants_line_up: self.problem.is_bare_matrix(),
             memory,
             progress: &*self.progress,
         };

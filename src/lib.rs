@@ -23,11 +23,16 @@ mod task;
 pub use comparison::Comparison;
 pub use discretize::Summary;
 pub use error::{Error, ErrorKind};
-pub use krylov::{Cg, KrylovSolver, Observer, Outcome, Status, solve_many};
+pub use krylov::{
+    BiCgStab, Cg, Gmres, KrylovSolver, Minres, Observer, Outcome, Status, solve_many,
+};
 pub use linalg::operator::Operator;
 pub use linalg::preconditioner::{Details, Factor, Level, Preconditioner, SquareRoot};
 pub use linalg::sparse::Matrix;
-pub use precond::{BlockJacobi, Context, Diagonal, Identity, Method};
+pub use precond::{
+    Amg, BlockJacobi, Cholesky, Context, Diagonal, Identity, IncompleteCholesky, IncompleteLu,
+    Method,
+};
 pub use precond::{Conformance, check_preconditioner};
 pub use precond::{
     Factorization, Hif, OrthoPhif, Phif, Scaling, Storage, apply_error, solve_error,

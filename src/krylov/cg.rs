@@ -2,9 +2,9 @@
 
 use super::lanczos::Lanczos;
 use super::residual::{RightHandSides, per_vector};
-use super::stopping::{Fault, Limits, Monitor};
+use super::stopping::{Fault, Limits, Monitor, limit_settings};
 use super::{KrylovSolver, Observer, Outcome, solve_in_turn};
-use crate::error::Result;
+
 use crate::linalg::buffer::Buffer;
 use crate::linalg::operator::Operator;
 use crate::linalg::preconditioner::Preconditioner;
@@ -21,26 +21,7 @@ pub struct Cg {
     limits: Limits,
 }
 
-impl Cg {
-    /// Sets the relative residual to reach. The default is 1e-10.
-    #[must_use]
-    pub fn with_tolerance(mut self, tolerance: f64) -> Self {
-        self.limits.tolerance = tolerance;
-        self
-    }
-
-    /// Sets the most iterations to take. The default is 1000.
-    #[must_use]
-    pub fn with_max_iterations(mut self, max_iterations: usize) -> Self {
-        self.limits.max_iterations = max_iterations;
-        self
-    }
-
-    pub(crate) fn validate(&self) -> Result<()> {
-        self.limits.validate()
-    }
-}
-
+limit_settings!(Cg);
 impl KrylovSolver for Cg {
     fn name(&self) -> String {
         "Cg".into()

@@ -1,14 +1,21 @@
 //! Krylov methods: their trait, their outcome, and the built-in ones.
 
+mod bicgstab;
 mod cg;
+mod gmres;
 mod lanczos;
 mod many;
+mod minres;
 mod residual;
+mod restarted;
 mod stopping;
 
+pub use bicgstab::BiCgStab;
 pub use cg::Cg;
+pub use gmres::Gmres;
 pub(crate) use many::batch_width;
 pub use many::solve_many;
+pub use minres::Minres;
 
 use crate::linalg::operator::Operator;
 use crate::linalg::preconditioner::Preconditioner;

@@ -41,6 +41,11 @@ impl<'a> RightHandSides<'a> {
         std::array::from_fn(|lane| squares[lane].sqrt() / self.norms[lane])
     }
 
+    /// The relative size of one scaled vector with this norm.
+    pub fn relative_norm(&self, norm: f64) -> f64 {
+        norm / self.norms[0]
+    }
+
     /// Sets `r` to the scaled b - A x, and returns its relative norm.
     pub fn residual(&self, a: &dyn Operator, x: &[f64], r: &mut [f64]) -> Lanes {
         if x.par_iter().with_min_len(1 << 14).all(|&x| x == 0.0) {

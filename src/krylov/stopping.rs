@@ -56,12 +56,41 @@ impl Limits {
     }
 }
 
+/// Gives a solver with a field `limits` the methods that set them.
+macro_rules! limit_settings {
+    ($solver:ident $(, $check:ident)?) => {
+        impl $solver {
+            /// Sets the relative residual to reach. The default is 1e-10.
+            #[must_use]
+            pub fn with_tolerance(mut self, tolerance: f64) -> Self {
+                self.limits.tolerance = tolerance;
+                self
+            }
+
+            /// Sets the most iterations to take. The default is 1000.
+            #[must_use]
+            pub fn with_max_iterations(mut self, max_iterations: usize) -> Self {
+                self.limits.max_iterations = max_iterations;
+                self
+            }
+
+            pub(crate) fn validate(&self) -> crate::error::Result<()> {
+                $(self.$check()?;)?
+                self.limits.validate()
+            }
+        }
+    };
+}
+pub(super) use limit_settings;
+
 /// Why a recurrence cannot go on.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Fault {
     IndefiniteMatrix,
     IndefinitePreconditioner,
     NotFinite,
+    /// Two vectors that the recurrence divides by the product of are orthogonal.
+    Orthogonal,
     Stopped,
 }
 
@@ -123,6 +152,23 @@ impl Monitor {
         }
     }
 
+    pub fn stall(&mut self) {
+        self.stalled = true;
+    }
+
+    pub fn residual_before(&self, iterations: usize) -> f64 {
+        self.history[self.iterations() - iterations]
+    }
+
+    /// Takes the true residual at a planned restart, which may be small enough already.
+    pub fn end_cycle(&mut self, residual: f64) {
+        if !self.wants_check() {
+            let last = self.iterations();
+            self.history[last] = residual;
+            self.stalled = !residual.is_finite();
+        }
+    }
+
     pub fn fail(&mut self, fault: Fault) {
         if !self.is_finished() {
             self.fault.get_or_insert(fault);
@@ -149,6 +195,7 @@ impl Monitor {
             None if !residual.is_finite() => Some(Status::Breakdown),
             None if is_falling && !exhausted && !is_hopeless => None,
             _ if is_at_limit => Some(Status::RoundingLimit),
+            Some(Fault::Orthogonal) => Some(Status::Breakdown),
             Some(_) => Some(Status::NotPositiveDefinite),
             None if exhausted => Some(Status::MaxIterations),
             None => Some(Status::Stagnated),
@@ -173,15 +220,16 @@ impl Monitor {
             )),
             (Status::Stagnated, _) => Some(format!(
                 "the residual stopped falling at {residual:.1e}; check that the system has a solution \
-                 and the preconditioner is linear and symmetric, or lower the contrast"
+                 and the preconditioner is linear, or choose a stronger one"
             )),
             (Status::NotPositiveDefinite, Some(Fault::IndefiniteMatrix)) => {
-                Some("the matrix is not positive definite, which CG needs; check for a negative `b`".into())
+                Some("the matrix is not positive definite, which CG needs; use `Minres()` if it is indefinite".into())
             }
             (Status::NotPositiveDefinite, _) => {
                 Some("the preconditioner is not positive definite; tighten its settings or choose another".into())
             }
-            (Status::Breakdown, _) => {
+            (Status::Breakdown, Some(Fault::Orthogonal)) => Some("the recurrence broke down; use `Gmres()`, which cannot".into()),
+(Status::Breakdown, _) => {
                 Some("a number is not finite; check the matrix, the right-hand side and the preconditioner".into())
             }
             _ => Some("the observer stopped the solve".into()),

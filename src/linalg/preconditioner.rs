@@ -97,6 +97,9 @@ pub struct Details {
 pub struct Level {
     /// The unknowns that are active when the level starts.
     pub unknowns: usize,
+    /// The entries of its matrix, for multigrid.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub nonzeros: Option<usize>,
     /// The cells whose interiors it eliminates.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cells: Option<usize>,
@@ -110,4 +113,7 @@ pub struct Level {
     pub bytes: usize,
     /// The time that it took to build.
     pub seconds: f64,
+    /// Those active unknowns, if they are few enough to draw.
+    #[serde(skip)]
+    pub active: Vec<u32>,
 }

@@ -1,11 +1,13 @@
 //! The cell tree: which leaf cell owns each unknown, and how cells merge level by level.
 
 mod bisection;
+mod dissection;
 mod graph;
 mod grouping;
 mod lattice;
 mod multilevel;
 
+pub(crate) use dissection::dissection_order;
 pub(crate) use grouping::{Grouping, Regrouping};
 pub(crate) use lattice::Lattice;
 
@@ -51,6 +53,16 @@ impl Geometry {
 
     pub fn points(&self) -> Option<&[Point]> {
         if let Self::Points(_, points) = self { Some(points) } else { None }
+    }
+
+    /// Where an unknown lies, in any units.
+    pub fn position(&self, unknown: usize) -> Option<Point> {
+        match self {
+            Self::Lattice(lattice) => {
+                (unknown < lattice.sites.len()).then(|| lattice.index_of(unknown).map(|i| i as f64))
+            }
+            _ => self.points()?.get(unknown).copied(),
+        }
     }
 
     /// A tree whose leaves are about `leaf` steps a side, or hold as many unknowns as such a box.

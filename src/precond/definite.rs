@@ -47,6 +47,6 @@ pub(super) fn indefinite_matrix() -> Error {
     Error::new(
         ErrorKind::NotPositiveDefinite,
         "the matrix is not positive definite, so it has no Cholesky factor",
-        "check for a negative `b`, or a contrast beyond 1e15",
+        "if it is indefinite, as with a negative `b`, use `Minres()` with `Diagonal`",
     )
 }

@@ -1,17 +1,23 @@
 //! Preconditioners: the trait that builds one, and the built-in methods.
 
+mod amg;
 mod block_jacobi;
 mod check;
+mod cholesky;
 mod definite;
 mod diagonal;
 mod hierarchical;
+mod incomplete;
 mod projected;
 
+pub use amg::Amg;
 pub use block_jacobi::BlockJacobi;
 pub use check::{Conformance, check_preconditioner};
+pub use cholesky::Cholesky;
 pub use diagonal::{Diagonal, Identity};
 pub use hierarchical::{Factorization, Hif, OrthoPhif, Phif, Scaling, Storage};
 pub use hierarchical::{apply_error, solve_error};
+pub use incomplete::{IncompleteCholesky, IncompleteLu};
 pub(crate) use projected::Projected;
 
 use crate::error::{Error, Result};

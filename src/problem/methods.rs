@@ -2,7 +2,8 @@
 
 use super::schema::{Preconditioner, Solver};
 use crate::error::Result;
-use crate::krylov::{Cg, KrylovSolver};
+use crate::krylov::{BiCgStab, Cg, Gmres, KrylovSolver, Minres};
+use crate::precond::{Amg, Cholesky, IncompleteCholesky, IncompleteLu};
 use crate::precond::{BlockJacobi, Diagonal, Hif, Identity, Method, OrthoPhif, Phif};
 
 /// Applies each setting that was given to the defaults, validates the result and boxes it.
@@ -27,8 +28,14 @@ impl Preconditioner {
             Self::Phif { tolerance, leaf, scaling } => {
                 configured!(Phif, tolerance => with_tolerance, leaf => with_leaf, scaling => with_scaling)
             }
-            Self::OrthoPhif { tolerance, leaf, storage } => {
-                configured!(OrthoPhif, tolerance => with_tolerance, leaf => with_leaf, storage => with_storage)
+            Self::Amg { strength, aggressive_levels } => {
+                configured!(Amg, strength => with_strength, aggressive_levels => with_aggressive_levels)
+            }
+            Self::IncompleteCholesky {} => Box::new(IncompleteCholesky),
+            Self::IncompleteLu {} => Box::new(IncompleteLu),
+            Self::Cholesky {} => Box::new(Cholesky),
+            Self::OrthoPhif { tolerance, leaf, storage, finest } => {
+                configured!(OrthoPhif, tolerance => with_tolerance, leaf => with_leaf, storage => with_storage, finest => with_finest)
             }
         })
     }
@@ -37,6 +44,16 @@ impl Preconditioner {
 impl Solver {
     pub fn solver(&self) -> Result<Box<dyn KrylovSolver>> {
         Ok(match *self {
+            Self::Minres { tolerance, max_iterations } => {
+                configured!(Minres, tolerance => with_tolerance, max_iterations => with_max_iterations)
+            }
+            Self::Gmres { tolerance, max_iterations, restart } => {
+                configured!(Gmres, tolerance => with_tolerance, max_iterations => with_max_iterations, restart => with_restart)
+            }
+            Self::BiCgStab { tolerance, max_iterations } => {
+                configured!(BiCgStab, tolerance => with_tolerance, max_iterations => with_max_iterations)
+            }
+
             Self::Cg { tolerance, max_iterations } => {
                 configured!(Cg, tolerance => with_tolerance, max_iterations => with_max_iterations)
             }

@@ -127,6 +127,9 @@ pub(super) enum Condition {
 #[serde(deny_unknown_fields)]
 pub(super) enum Solver {
     Cg { tolerance: Option<f64>, max_iterations: Option<usize> },
+    Minres { tolerance: Option<f64>, max_iterations: Option<usize> },
+    Gmres { tolerance: Option<f64>, max_iterations: Option<usize>, restart: Option<usize> },
+    BiCgStab { tolerance: Option<f64>, max_iterations: Option<usize> },
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -134,10 +137,31 @@ pub(super) enum Solver {
 pub(super) enum Preconditioner {
     Identity {},
     Diagonal {},
-    BlockJacobi { block: Option<usize> },
-    Hif { tolerance: Option<f64>, leaf: Option<usize> },
-    Phif { tolerance: Option<f64>, leaf: Option<usize>, scaling: Option<Scaling> },
-    OrthoPhif { tolerance: Option<f64>, leaf: Option<usize>, storage: Option<Storage> },
+    BlockJacobi {
+        block: Option<usize>,
+    },
+    Hif {
+        tolerance: Option<f64>,
+        leaf: Option<usize>,
+    },
+    Phif {
+        tolerance: Option<f64>,
+        leaf: Option<usize>,
+        scaling: Option<Scaling>,
+    },
+    OrthoPhif {
+        tolerance: Option<f64>,
+        leaf: Option<usize>,
+        storage: Option<Storage>,
+        finest: Option<f64>,
+    },
+    Amg {
+        strength: Option<f64>,
+        aggressive_levels: Option<usize>,
+    },
+    IncompleteCholesky {},
+    IncompleteLu {},
+    Cholesky {},
 }
 
 #[derive(Clone, Debug, Deserialize)]

@@ -1,5 +1,6 @@
 //! The report of a comparison, as data, as JSON and as a table.
 
+mod html;
 mod table;
 
 use crate::discretize::Summary;
@@ -67,9 +68,13 @@ impl Report {
     }
 
     fn write_files(&mut self, findings: Findings, folder: &mut Folder) -> Result<()> {
+        let page = html::page(self, findings.dataset.as_ref());
         if let Some(dataset) = findings.dataset {
             write_dataset(folder, "solution", dataset)?;
         }
+        folder.write("report.html", |out| {
+            out.write_all(page.map_err(std::io::Error::other)?.as_bytes())
+        })?;
         self.files = listing(folder);
         self.files.push(folder.path_of("report.json").display().to_string());
         folder.write("report.json", |out| writeln!(out, "{}", self.to_json()))

@@ -1,6 +1,6 @@
 //! The task `Benchmark`, the paper's protocol: draw x uniformly from (0, 1) and solve for b = A x.
 
-use super::Job;
+use super::{Job, Need};
 use crate::discretize::Snapshot;
 use crate::error::Result;
 use crate::linalg::operator::Operator;
@@ -18,7 +18,7 @@ pub(super) fn draw(system: &System, seed: u64, k: usize, x: &mut [f64], b: &mut 
 pub(super) fn benchmark(job: &mut Job<'_>, settings: Benchmark) -> Result<()> {
     let discrete = job.discretize()?;
     let (system, count) = (&discrete.system, settings.right_hand_sides);
-    let best = job.bench.compare(system, count, &mut job.findings, |trial| {
+    let best = job.bench.compare(system, Need::Solves(count), &mut job.findings, |trial| {
         let (mut drawn, mut first) = (vec![0.0; system.size()], Vec::new());
         let fill = |k, b: &mut [f64]| draw(system, settings.seed, k, &mut drawn, b);
         trial.solve_many(count, fill, |k, x| {

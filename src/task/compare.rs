@@ -1,11 +1,13 @@
 //! The comparison loop: build each preconditioner, let the task solve with it, keep the best.
 
+use super::choice::{Need, choose, line_up};
 use super::{Findings, Run};
+use crate::domain::Point;
 use crate::error::{Error, Result};
-use crate::krylov::{self, Cg, KrylovSolver, batch_width};
-use crate::linalg::preconditioner::Preconditioner;
+use crate::krylov::{self, Cg, Gmres, KrylovSolver, Minres, Status, batch_width};
+use crate::linalg::preconditioner::{Level, Preconditioner};
 use crate::memory::MemoryLimit;
-use crate::precond::{self, Context, Method, OrthoPhif, Projected};
+use crate::precond::{self, Context, Diagonal, Method, Projected};
 use crate::system::System;
 use std::cell::Cell;
 use std::ops::ControlFlow;
@@ -18,6 +20,8 @@ const OTHER_VECTORS: usize = 5;
 pub(crate) struct Bench<'a> {
     pub methods: Vec<&'a dyn Method>,
     pub solver: Option<&'a dyn KrylovSolver>,
+    /// With no methods given, whether to compare all that suit the matrix, and not just to solve.
+    pub wants_line_up: bool,
     pub memory: MemoryLimit,
     /// Hears what is being done, and the fraction of it that is.
     pub progress: &'a dyn Fn(&str, f64),
@@ -40,12 +44,12 @@ impl Bench<'_> {
     pub(super) fn compare<T>(
         &self,
         system: &System,
-        solves: usize,
+        need: Need,
         findings: &mut Findings,
         mut work: impl FnMut(&mut Trial<'_>) -> Result<T>,
     ) -> Result<Option<T>> {
-        let (default_solver, default_method) = (Cg::default(), OrthoPhif::default());
-        let solver = self.solver.unwrap_or(&default_solver);
+        let (cg, gmres, minres) = (Cg::default(), Gmres::default(), Minres::default());
+        let solver = self.solver.unwrap_or(if system.is_symmetric() { &cg } else { &gmres });
         if solver.needs_symmetry() && !system.is_symmetric() {
             let cause =
                 format!("the matrix is not symmetric, and {} needs it to be", solver.name());
@@ -53,34 +57,72 @@ impl Bench<'_> {
                 Error::input(cause, "use `solver: Gmres()` or `BiCgStab()`").under("solver")
             );
         }
-        let methods = if self.methods.is_empty() {
-            &[&default_method as &dyn Method][..]
-        } else {
-            &self.methods
+        let (is_automatic, solves) =
+            (self.methods.is_empty() && !self.wants_line_up, need.solves());
+        let (defaults, reason) = match self.methods.is_empty() {
+            false => (Vec::new(), ""),
+            true if self.wants_line_up => (line_up(system), ""),
+            true => choose(system, need),
         };
-        let mut best: Option<(Option<f64>, T)> = None;
-        // A task with several systems continues the same runs.
-        let mut earlier = std::mem::take(&mut findings.runs).into_iter();
-        for &method in methods {
-            let mut run = earlier.next().unwrap_or_else(|| Run::new(method.name(), solver.name()));
-            if let Some(preconditioner) =
-                self.set_up(method, system, solver, solves, &mut run, &mut findings.notes)
+        let mut pairs: Vec<(&dyn Method, _)> = defaults
+            .iter()
+            .map(|m| &**m)
+            .chain(self.methods.iter().copied())
+            .map(|m| (m, solver))
+            .collect();
+        // The last resort for a matrix that turns out to be indefinite.
+        let resorts = pairs.len();
+        if self.methods.is_empty() && system.is_symmetric() && matches!(need, Need::Solves(_)) {
+            pairs.push((&Diagonal, self.solver.unwrap_or(&minres)));
+        }
+        let (mut best, mut is_indefinite, mut unused): (Option<(Option<f64>, T)>, _, _) =
+            (None, false, 0);
+        for (k, (method, solver)) in pairs.into_iter().enumerate() {
+            if (best.is_some() && (is_automatic || k == resorts))
+                || (k == resorts && !is_indefinite)
             {
-                let preconditioner = &*preconditioner;
+                break;
+            }
+            let Findings { runs, notes, .. } = findings;
+            if is_automatic {
+                let (name, why) = (
+                    method.name(),
+                    if k == 0 { reason } else { "what was tried before it failed" },
+                );
+                notes.push(format!(
+                    "no preconditioner is listed, so {name} was chosen{}: {why}",
+                    if k == 0 { "" } else { " to fall back on" }
+                ));
+            }
+            // A task with several systems continues the same runs.
+            let fresh = Run::new(method.name(), solver.name());
+            let place = (unused..runs.len())
+                .find(|&place| runs[place].requested == fresh.requested)
+                .unwrap_or(runs.len());
+            runs.extend((place == runs.len()).then_some(fresh));
+            let run = &mut runs[place];
+            unused = place + 1;
+            if let Some(preconditioner) = run
+                .status
+                .is_success()
+                .then(|| self.set_up(method, system, solver, solves, run, notes))
+                .flatten()
+            {
+                let (preconditioner, expected) = (&*preconditioner, run.solves + solves);
                 let result = work(&mut Trial {
                     bench: self,
                     system,
                     solver,
                     preconditioner,
-                    expected: run.solves + solves,
-                    run: &mut run,
+                    expected,
+                    run,
                 })?;
                 if run.status.is_success() && best.as_ref().is_none_or(|best| run.residual < best.0)
                 {
                     best = Some((run.residual, result));
                 }
             }
-            findings.runs.push(run);
+            is_indefinite |= run.status == Status::NotPositiveDefinite;
         }
         Ok(best.map(|best| best.1))
     }
@@ -116,11 +158,30 @@ impl Bench<'_> {
         run.preconditioner = details.name.unwrap_or_else(|| method.name());
         (run.bytes, run.root_size, run.levels) =
             (Some(preconditioner.bytes()), details.root_size, details.levels);
+        run.active = active_points(system, &run.levels);
         let factorization = preconditioner.square_root().filter(|_| system.null_space().is_empty());
         run.log_determinant = factorization.map(|factorization| factorization.log_determinant());
         notes.extend(details.notes.iter().map(|note| format!("{}: {note}", run.preconditioner)));
         Some(preconditioner)
     }
+}
+
+/// Where the active unknowns lie at up to four levels, from the first that lists them to the root.
+fn active_points(system: &System, levels: &[Level]) -> Vec<(usize, Vec<Point>)> {
+    let drawable: Vec<usize> =
+        (0..levels.len()).filter(|&depth| levels[depth].active.len() > 1).collect();
+    let mut depths: Vec<usize> = (0..4)
+        .filter_map(|k| drawable.get(k * drawable.len().saturating_sub(1) / 3).copied())
+        .collect();
+    depths.dedup();
+    let points = |depth: usize| {
+        levels[depth]
+            .active
+            .iter()
+            .map(|&i| system.geometry().position(i as usize))
+            .collect::<Option<_>>()
+    };
+    depths.into_iter().filter_map(|depth| Some((depth, points(depth)?))).collect()
 }
 
 impl Trial<'_> {

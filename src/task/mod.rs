@@ -1,6 +1,7 @@
 //! What can be asked of a problem. Every task runs each preconditioner through `compare`.
 
 mod benchmark;
+mod choice;
 mod compare;
 mod effective;
 mod export;
@@ -18,6 +19,7 @@ use crate::error::Result;
 use crate::io::output::Folder;
 use crate::problem::{Model, Task};
 use crate::system::System;
+use choice::Need;
 use std::time::Instant;
 
 /// What a task found.
@@ -84,7 +86,7 @@ impl<'a> Job<'a> {
 
     /// The best solution for one right-hand side, if any run finds one.
     fn solve_once(&mut self, system: &System, load: &[f64]) -> Result<Option<Vec<f64>>> {
-        self.bench.compare(system, 1, &mut self.findings, |trial| {
+        self.bench.compare(system, Need::Solves(1), &mut self.findings, |trial| {
             let mut x = vec![0.0; load.len()];
             trial.solve(load, &mut x);
             Ok(x)
@@ -93,7 +95,7 @@ impl<'a> Job<'a> {
 
     /// As [`Self::solve_once`], for several right-hand sides and one set-up.
     fn solve_each(&mut self, system: &System, loads: &[Vec<f64>]) -> Result<Option<Vec<Vec<f64>>>> {
-        self.bench.compare(system, loads.len(), &mut self.findings, |trial| {
+        self.bench.compare(system, Need::Solves(loads.len()), &mut self.findings, |trial| {
             let mut solutions = Vec::new();
             trial.solve_many(
                 loads.len(),

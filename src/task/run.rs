@@ -1,5 +1,6 @@
 //! The record of one preconditioner's run.
 
+use crate::domain::Point;
 use crate::error::{Error, ErrorKind};
 use crate::krylov::{Outcome, Status};
 use crate::linalg::preconditioner::Level;
@@ -56,11 +57,19 @@ pub struct Run {
     /// log det F, for a factorization of a matrix that is not singular.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub log_determinant: Option<f64>,
+    /// The method as it was asked for, before it chose any settings.
+    #[serde(skip)]
+    pub(super) requested: String,
+    /// Where the active unknowns lie at a few of the levels.
+    #[serde(skip)]
+    pub(crate) active: Vec<(usize, Vec<Point>)>,
 }
 
 impl Run {
     pub(super) fn new(preconditioner: String, solver: String) -> Self {
         Self {
+            requested: format!("{preconditioner} {solver}"),
+            active: Vec::new(),
             preconditioner,
             solver,
             status: Status::Converged,

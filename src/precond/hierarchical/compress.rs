@@ -17,6 +17,8 @@ pub(super) struct Active<'a> {
     pub layout: &'a Layout,
     pub fronts: &'a Fronts,
     pub survivors: &'a Survivors,
+    /// The level, counted from the finest.
+    pub depth: usize,
 }
 
 /// The unknowns of each group that no skeletonization has eliminated yet.
@@ -73,7 +75,7 @@ pub(super) fn rounds(recipe: &Recipe<'_>, layout: &Layout, groups: Range<usize>)
 /// Condenses a group's coupling B into the n × n matrix `condensed`: BᵀB if the recipe uses Gram
 /// matrices, or else R with RᵀR = BᵀB.
 pub(super) fn condense_coupling(
-    &Active { recipe, layout, fronts, survivors }: &Active<'_>,
+    &Active { recipe, layout, fronts, survivors, .. }: &Active<'_>,
     group: usize,
     condensed: &mut [f64],
     coupling: &mut Buffer<f64>,

@@ -1,6 +1,7 @@
 //! The factorization F = G Gᵀ: the loop over levels, and the object that it makes.
 
 use super::level::{Built, Inputs, Level, Remainder};
+use super::origins::Origins;
 use super::settings::{Compression, Recipe, Storage};
 use super::state::Failure;
 use super::sweep::Steps;
@@ -51,7 +52,11 @@ impl Factorization {
         let tree = system.geometry().cell_tree(matrix.rows, recipe.leaf, recipe.merging);
 
         let inputs = Inputs { recipe, matrix: &matrix, scratch: Pool::default() };
-        let mut details = Details { name: Some(recipe.name.clone()), ..Details::default() };
+        let mut details = Details {
+            name: Some(recipe.name.clone()),
+            notes: recipe.notes.clone(),
+            ..Details::default()
+        };
         let fits_single = matrix.spread <= SINGLE_SPREAD;
         if recipe.storage == Storage::Single && !fits_single {
             details.notes.push(
@@ -90,18 +95,20 @@ fn factor<T: Stored>(
     let mut next =
         (tree.leaves > 0).then(|| (Grouping::of_leaves(inputs.matrix.rows, &tree), None));
     let CellTree { parents, .. } = { tree };
+    let mut origins = Origins::default();
     while let Some((regrouping, below)) = next.take() {
         let depth = steps.levels.len();
 
         let held: usize = table.iter().map(|level| level.bytes).sum();
         let progress =
             |part: f64| context.report_progress((depth as f64 + part) / (parents.len() + 1) as f64);
-        let level = Level::<T>::new(inputs, regrouping, below);
+        let level = Level::<T>::new(inputs, depth, regrouping, below);
         let built = level.factor(context.memory.saturating_sub(held), &progress);
         let built =
             built.map_err(|failure| explain(failure, inputs.recipe, context, depth, held))?;
         log_determinant += built.log_determinant;
         table.push(describe(&built, inputs.recipe, std::mem::replace(&mut clock, Instant::now())));
+        table[depth].active = origins.advance(&built, inputs.recipe);
         let remainder = append(&mut steps, built);
         next = parents.get(depth).map(|parents| {
             let regrouping = remainder.layout.grouping.coarsen(parents);
@@ -147,6 +154,7 @@ fn describe<T: Stored>(
         max_rank: (count > 0).then_some(max),
         bytes: built.steps.bytes(),
         seconds: started.elapsed().as_secs_f64(),
+        ..Default::default()
     }
 }
 

@@ -46,6 +46,7 @@ pub(super) struct Remainder {
 
 pub(super) struct Level<'a, T> {
     inputs: &'a Inputs<'a>,
+    depth: usize,
     /// The level below, and its cells by parent. The finest level has none.
     below: Option<(Remainder, Lists)>,
     layout: Layout,
@@ -106,6 +107,7 @@ impl<'a, T: Stored> Level<'a, T> {
     /// Lays out a level. Its large arrays are mapped here but not touched.
     pub fn new(
         inputs: &'a Inputs<'a>,
+        depth: usize,
         regrouping: Regrouping,
         mut below: Option<(Remainder, Lists)>,
     ) -> Self {
@@ -137,6 +139,7 @@ impl<'a, T: Stored> Level<'a, T> {
         let scratch = 2 * largest * rayon::current_num_threads().min(cells);
         Self {
             inputs,
+            depth,
             bytes: steps.bytes() + groups.bytes() + 32 * routes.item_slots.len() + scratch,
             boundary_starts: offsets(shapes.map(|shape| shape.1)),
             spare: below
@@ -252,6 +255,7 @@ impl<'a, T: Stored> Level<'a, T> {
             layout: &self.layout,
             fronts: &self.fronts,
             survivors: &self.survivors,
+            depth: self.depth,
         };
         let mut tasks: Vec<_> = groups.clone().zip(self.groups.records(groups)).collect();
         let below = self.below.as_ref().map(|below| &below.0);
@@ -286,8 +290,13 @@ impl<'a, T: Stored> Level<'a, T> {
             groups.clone().zip(self.groups.records(groups)).zip(transforms).zip(rounds).collect();
         tasks.sort_by_key(|task| task.1);
         for round in tasks.chunk_by_mut(|p, q| p.1 == q.1) {
-            let active =
-                Active { recipe, layout, fronts: &self.fronts, survivors: &self.survivors };
+            let active = Active {
+                recipe,
+                layout,
+                fronts: &self.fronts,
+                survivors: &self.survivors,
+                depth: self.depth,
+            };
             in_parallel(
                 scratch,
                 round,

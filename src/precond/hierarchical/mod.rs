@@ -22,6 +22,7 @@ mod fronts;
 mod layout;
 mod leaves;
 mod level;
+mod origins;
 mod restrict;
 mod rotate;
 mod scale;

@@ -52,7 +52,7 @@ pub(super) fn rotate<T: Stored>(
     reveal_rank(
         recipe,
         condensed,
-        Cutoff::SingularValue(recipe.tolerance),
+        Cutoff::SingularValue(recipe.tolerance_at(active.depth)),
         factor,
         space,
         &mut scratch.pivots,

@@ -40,7 +40,10 @@ pub(super) enum Compression {
 /// Everything that the engine needs to know of a method.
 pub(super) struct Recipe<'a> {
     pub name: String,
+    pub notes: Vec<String>,
     pub tolerance: f64,
+    /// A looser tolerance for the finest level, or 0.
+    pub finest: f64,
     pub leaf: usize,
     pub merging: Merging,
     pub scaling: Option<Scaling>,
@@ -51,6 +54,10 @@ pub(super) struct Recipe<'a> {
 }
 
 impl Recipe<'_> {
+    pub fn tolerance_at(&self, depth: usize) -> f64 {
+        self.tolerance.max(self.finest * 0.75f64.powi(depth as i32))
+    }
+
     /// A Gram matrix squares the singular values, so it resolves them only down to here.
     pub fn uses_gram(&self) -> bool {
         self.tolerance >= 5e-7
@@ -87,13 +94,13 @@ impl Accuracy {
         Ok(())
     }
 
-    fn name(self, method: &str, other: Option<String>) -> String {
+    fn name(self, method: &str, others: impl IntoIterator<Item = String>) -> String {
         let tolerance = self.tolerance.map(|tolerance| match tolerance {
             0.01.. => format!("tolerance: {tolerance}"),
             _ => format!("tolerance: {tolerance:e}"),
         });
         let leaf = self.leaf.map(|leaf| format!("leaf: {leaf}"));
-        let settings: Vec<String> = [tolerance, leaf, other].into_iter().flatten().collect();
+        let settings: Vec<String> = tolerance.into_iter().chain(leaf).chain(others).collect();
         format!("{method}({})", settings.join(", "))
     }
 
@@ -104,7 +111,9 @@ impl Accuracy {
         let tolerance = self.tolerance.unwrap_or(tolerance);
         Ok(Recipe {
             name: name(Self { tolerance: Some(tolerance), ..self }),
+            notes: Vec::new(),
             tolerance,
+            finest: 0.0,
             leaf: self.leaf.unwrap_or(leaf),
             merging: Merging::AllAxes,
             scaling: None,
@@ -138,6 +147,7 @@ pub struct Phif {
 #[derive(Clone, Debug, Default)]
 pub struct OrthoPhif {
     accuracy: Accuracy,
+    finest: Option<f64>,
     storage: Option<Storage>,
     preserved: Vec<Vec<f64>>,
 }
@@ -178,6 +188,14 @@ impl OrthoPhif {
         Self { storage: Some(storage), ..self }
     }
 
+    /// Sets a looser tolerance for the finest level. Each level above takes three quarters of the
+    /// last, down to the method's own. The fine levels hold most of the work, and the coarse ones
+    /// decide how the iteration count grows.
+    #[must_use]
+    pub fn with_finest(self, finest: f64) -> Self {
+        Self { finest: Some(finest), ..self }
+    }
+
     /// Adds a vector v for which F v = A v. The constant vector is always preserved. Good choices
     /// are those of low energy, such as the rigid motions of an elastic body.
     #[must_use]
@@ -187,17 +205,31 @@ impl OrthoPhif {
     }
 
     fn label(&self, accuracy: Accuracy) -> String {
-        accuracy.name("OrthoPhif", self.storage.map(|storage| format!("storage: {storage:?}")))
+        let finest = self.finest.map(|finest| format!("finest: {finest}"));
+        accuracy.name(
+            "OrthoPhif",
+            finest.into_iter().chain(self.storage.map(|storage| format!("storage: {storage:?}"))),
+        )
     }
 
-    /// The tolerance and the leaf with the least total time on the paper's problem.
-    fn fastest(dimension: usize, solves: usize) -> (f64, usize) {
+    /// The tolerance, the finest level's, and the leaf with the least time on the paper's problem.
+    fn fastest(dimension: usize, solves: usize) -> (f64, Option<f64>, usize) {
         match (dimension, solves) {
-            (2, ..=3) => (1e-3, 16),
-            (2, _) => (1e-5, 8),
-            (_, ..=7) => (0.2, 4),
-            (_, _) => (0.05, 6),
+            (2, ..=3) => (1e-3, None, 16),
+            (2, _) => (1e-5, None, 8),
+            (_, ..=7) => (0.1, Some(0.35), 4),
+            (_, _) => (0.05, None, 6),
         }
+    }
+
+    fn check_finest(&self) -> Result<()> {
+        self.finest.filter(|finest| !(*finest > 0.0 && *finest < 1.0)).map_or(Ok(()), |finest| {
+            Err(Error::input(
+                format!("the tolerance {finest} is out of range"),
+                "choose one above 0 and below 1",
+            )
+            .under("finest"))
+        })
     }
 
     fn recipe(&self, system: &System, context: &Context<'_>) -> Result<Recipe<'_>> {
@@ -206,12 +238,20 @@ impl OrthoPhif {
             let remedy = format!("give {} finite numbers, one for each unknown", system.size());
             return Err(Error::input("a vector to preserve does not fit the system", remedy));
         }
-        let (fastest, leaf) = Self::fastest(system.dimension(), context.solves());
+        self.check_finest()?;
+        let (fastest, finest, leaf) = Self::fastest(system.dimension(), context.solves());
+        let chosen = finest.filter(|_| self.accuracy.tolerance.is_none() && self.finest.is_none());
         let tolerance = self.accuracy.tolerance.unwrap_or(fastest);
         let accuracy = Accuracy { tolerance: Some(tolerance), ..self.accuracy };
         let enough = if tolerance >= 1e-5 { Storage::Single } else { Storage::Double };
         Ok(Recipe {
             leaf: self.accuracy.leaf.unwrap_or(leaf),
+            notes: Vec::from_iter(chosen.map(|finest| {
+                format!(
+                    "it chose this with `finest: {finest}`, a looser tolerance on the first levels"
+                )
+            })),
+            finest: self.finest.or(chosen).unwrap_or(0.0),
             merging: Merging::Pairs,
             scaling: Some(Scaling::Block),
             compression: Compression::Orthogonal,
@@ -223,7 +263,7 @@ impl OrthoPhif {
 }
 
 macro_rules! hierarchical_method {
-    ($method:ident, $tolerance:literal) => {
+    ($method:ident, $tolerance:literal $(, $check:ident)?) => {
         impl $method {
             #[doc = $tolerance]
             #[must_use]
@@ -248,6 +288,7 @@ macro_rules! hierarchical_method {
             }
 
             pub(crate) fn validate(&self) -> Result<()> {
+                $(self.$check()?;)?
                 self.accuracy.validate()
             }
         }
@@ -273,5 +314,6 @@ hierarchical_method!(Phif, "Sets the relative precision ε. The default is 1e-6 
 hierarchical_method!(
     OrthoPhif,
     "Sets the least singular value to keep. By default it follows from the dimension and \
-     [`Context::solves`]."
+     [`Context::solves`].",
+    check_finest
 );

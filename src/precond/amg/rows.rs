@@ -1,0 +1,117 @@
+//! Sparse rows that threads build in bands. The bands are never joined, and rows are not sorted.
+
+use crate::linalg::lists::Lists;
+use crate::linalg::pool::Pool;
+use crate::linalg::{NONE, sparse::GRAIN};
+use rayon::prelude::*;
+
+#[derive(Clone, Copy, Default)]
+#[repr(C, packed(4))]
+pub(super) struct Entry {
+    pub column: u32,
+    pub value: f64,
+}
+
+pub(super) struct Banded<T> {
+    bands: Vec<Lists<T>>,
+}
+
+pub(super) type Sparse = Banded<Entry>;
+pub(super) type Pattern = Banded<u32>;
+
+/// A row being summed, with the place in it of each column.
+#[derive(Default)]
+pub(super) struct Accumulator {
+    pub entries: Vec<Entry>,
+    /// Stale places are told from true ones by looking, so nothing has to be cleared.
+    places: Vec<u32>,
+}
+
+impl Accumulator {
+    #[inline]
+    pub fn get(&mut self, column: u32) -> Option<&mut Entry> {
+        self.entries
+            .get_mut(self.places[column as usize] as usize)
+            .filter(|entry| entry.column == column)
+    }
+
+    #[inline]
+    pub fn add(&mut self, column: u32, value: f64) {
+        if let Some(entry) = self.get(column) {
+            entry.value += value;
+        } else {
+            self.places[column as usize] = self.entries.len() as u32;
+            self.entries.push(Entry { column, value });
+        }
+    }
+}
+
+impl<T: Copy + Default + Send + Sync> Banded<T> {
+    /// `row(i, accumulator, lists)` pushes row `i`. The accumulator is empty, and takes `columns`.
+    pub fn build(
+        rows: usize,
+        columns: usize,
+        row: impl Fn(usize, &mut Accumulator, &mut Lists<T>) + Sync,
+    ) -> Self {
+        let pool = Pool::<(Accumulator, Lists<T>)>::default();
+        let band = |first: usize| {
+            let (accumulator, lists) = &mut *pool.borrow();
+            accumulator.places.resize(columns, NONE);
+            lists.clear();
+            for i in first..rows.min(first + GRAIN) {
+                accumulator.entries.clear();
+                row(i, accumulator, lists);
+            }
+            lists.clone()
+        };
+        Self { bands: (0..rows).into_par_iter().step_by(GRAIN).map(band).collect() }
+    }
+
+    pub fn len(&self) -> usize {
+        self.bands.last().map_or(0, |last| (self.bands.len() - 1) * GRAIN + last.len())
+    }
+
+    pub fn entries(&self) -> usize {
+        self.bands.iter().map(|band| band.items().len()).sum()
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.bands.iter().map(Lists::bytes).sum()
+    }
+
+    /// The rows in bands of [`GRAIN`].
+    pub fn bands(&self) -> &[Lists<T>] {
+        &self.bands
+    }
+
+    #[inline(always)]
+    pub fn row(&self, i: impl TryInto<usize>) -> &[T] {
+        let i = i.try_into().unwrap_or(usize::MAX);
+        &self.bands[i / GRAIN][i % GRAIN]
+    }
+}
+
+impl Sparse {
+    pub fn diagonal(&self, i: usize) -> f64 {
+        self.row(i).iter().find(|entry| entry.column as usize == i).map_or(0.0, |entry| entry.value)
+    }
+
+    pub fn transposed(&self, columns: usize) -> Self {
+        let rows = self.bands.iter().flat_map(Lists::iter).zip(0..);
+        let entries = rows.flat_map(|(row, i)| {
+            row.iter().map(move |e| (e.column, Entry { column: i, value: e.value }))
+        });
+        let by_column = Lists::bucketed(columns, entries);
+        Self::build(columns, 0, |j, _, rows| rows.push(by_column[j].iter().copied()))
+    }
+
+    /// self × right, which has `columns`.
+    pub fn times(&self, right: &Self, columns: usize) -> Self {
+        Self::build(self.len(), columns, |i, sum, rows| {
+            for &Entry { column: k, value } in self.row(i) {
+                right.row(k).iter().for_each(|entry| sum.add(entry.column, value * entry.value));
+            }
+            rows.push(sum.entries.iter().copied());
+        })
+    }
+}

@@ -1,0 +1,86 @@
+//! What runs when a problem lists no preconditioner. `docs/choosing.md` has the measurements.
+
+use crate::precond::{
+    Amg, Cholesky, Diagonal, IncompleteCholesky, IncompleteLu, Method, OrthoPhif,
+};
+use crate::system::System;
+
+/// Up to these sizes, in 2D and in 3D, a direct solve takes a moment and cannot fail.
+const SMALL: [usize; 2] = [20_000, 5_000];
+/// Up to these it takes a minute or so.
+const AFFORDABLE: [usize; 2] = [20_000_000, 500_000];
+/// From this many solves on, the cheaper iterations of `OrthoPhif` repay its set-up in 3D.
+const MANY_SOLVES: usize = 32;
+
+/// What the task wants of a preconditioner.
+#[derive(Clone, Copy)]
+pub(super) enum Need {
+    Solves(usize),
+}
+
+impl Need {
+    pub fn solves(self) -> usize {
+        let Self::Solves(solves) = self;
+        solves
+    }
+}
+
+/// The methods to try in turn until one succeeds, and why the first comes first.
+pub(super) fn choose(system: &System, need: Need) -> (Vec<Box<dyn Method>>, &'static str) {
+    let Need::Solves(solves) = need;
+    if !system.is_symmetric() {
+        return (vec![Box::new(IncompleteLu), Box::new(Diagonal)], "the matrix is not symmetric");
+    }
+    let (amg, ortho) = (Box::new(Amg::default()), Box::new(OrthoPhif::default()));
+    let (mut methods, reason): (Vec<Box<dyn Method>>, _) = match system.dimension() {
+        _ if is_within(system, SMALL) => return (vec![Box::new(Cholesky)], "the system is small"),
+        _ if !is_like_diffusion(system) && is_within(system, AFFORDABLE) => {
+            return (
+                vec![Box::new(Cholesky), ortho],
+                "the matrix is unlike that of a diffusion problem",
+            );
+        }
+        2 => (vec![ortho, amg], "it is the fastest in 2D"),
+        _ if solves >= MANY_SOLVES => (vec![ortho, amg], "many solves repay its set-up"),
+        _ => (vec![amg, ortho], "it is the fastest for a few solves in 3D"),
+    };
+    methods.push(if is_within(system, AFFORDABLE) {
+        Box::new(Cholesky)
+    } else {
+        Box::new(IncompleteCholesky)
+    });
+    (methods, reason)
+}
+
+/// The methods that are worth comparing on a matrix that came with no problem file.
+pub(super) fn line_up(system: &System) -> Vec<Box<dyn Method>> {
+    if !system.is_symmetric() {
+        return vec![Box::new(Diagonal), Box::new(IncompleteLu)];
+    }
+    let mut methods: Vec<Box<dyn Method>> = vec![
+        Box::new(Diagonal),
+        Box::new(IncompleteCholesky),
+        Box::new(Amg::default()),
+        Box::new(OrthoPhif::default()),
+    ];
+    if is_within(system, AFFORDABLE) {
+        methods.push(Box::new(Cholesky));
+    }
+    methods
+}
+
+fn is_within(system: &System, sizes: [usize; 2]) -> bool {
+    system.size() <= sizes[system.dimension() - 2]
+}
+
+/// Whether positive entries make up little of what lies off the diagonal, in a sample of the rows.
+/// In elasticity they make up about half, and the constant vector is of no special use.
+fn is_like_diffusion(system: &System) -> bool {
+    let sample = (0..system.size()).step_by(system.size() / 1009 + 1);
+    let shares = sample.clone().map(|i| {
+        let others = system.rows().row(i).filter(|entry| entry.0 != i).map(|entry| entry.1);
+        others.clone().map(|value| value.max(0.0)).sum::<f64>()
+            / others.map(f64::abs).sum::<f64>().max(f64::MIN_POSITIVE)
+    });
+    shares.sum::<f64>() < 0.35 * sample.len() as f64
+}
