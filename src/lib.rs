@@ -1,5 +1,45 @@
 //! Solvers for -div(a grad u) + b u = f with rough, high-contrast coefficients, built around the
 //! hierarchical interpolative factorization, and a bench on which to compare preconditioners.
+//!
+//! # Solving with your own matrix
+//!
+//! A [`System`] holds a `sprs` matrix. A [`Method`] builds a [`Preconditioner`] from it, and a
+//! [`KrylovSolver`] uses that for as many right-hand sides as you have.
+//!
+//! ```
+//! use phif::{Cg, Context, KrylovSolver, Method, OrthoPhif, System};
+//!
+//! let n = 999;
+//! let mut entries = sprs::TriMat::new((n, n));
+//! for i in 0..n {
+//!     entries.add_triplet(i, i, 2.0);
+//!     if i > 0 {
+//!         entries.add_triplet(i, i - 1, -1.0);
+//!         entries.add_triplet(i - 1, i, -1.0);
+//!     }
+//! }
+//! let system = System::new(&entries.to_csr::<usize>())?;
+//! let preconditioner = OrthoPhif::default().build(&system, &Context::default())?;
+//!
+//! let (b, mut x) = (vec![1.0; n], vec![0.0; n]);
+//! let outcome = Cg::default().solve(&system, &*preconditioner, &b, &mut x);
+//! assert!(outcome.status.is_success() && (x[499] - 125_000.0).abs() < 1e-3);
+//! # Ok::<(), phif::Error>(())
+//! ```
+//!
+//! # Where to look
+//!
+//! | To | See |
+//! |---|---|
+//! | run a problem file, with your own methods beside the built-in ones | [`Problem`], [`Comparison`], [`Report`] |
+//! | pick a preconditioner | [`OrthoPhif`], [`Phif`], [`Hif`], [`Amg`], [`Cholesky`], [`IncompleteCholesky`], [`IncompleteLu`], [`BlockJacobi`], [`Diagonal`] |
+//! | pick a solver | [`Cg`], [`Minres`], [`Gmres`], [`BiCgStab`], [`solve_many`] |
+//! | draw samples or take a determinant | [`Factorization`], [`SquareRoot`] |
+//! | write a preconditioner | [`Preconditioner`], [`Method`], [`check_preconditioner`] |
+//! | work without a matrix, or with `faer` | [`Operator`], [`FromFaer`], [`ToFaer`] |
+//!
+//! All work runs on the current `rayon` thread pool. The library never prints. Slices given to a
+//! product or a preconditioner must have the system's size; a solver checks that for you.
 
 #![deny(unsafe_code)]
 #![warn(missing_docs)]
@@ -26,6 +66,7 @@ pub use error::{Error, ErrorKind};
 pub use krylov::{
     BiCgStab, Cg, Gmres, KrylovSolver, Minres, Observer, Outcome, Status, solve_many,
 };
+pub use linalg::interop::{FromFaer, ToFaer};
 pub use linalg::operator::Operator;
 pub use linalg::preconditioner::{Details, Factor, Level, Preconditioner, SquareRoot};
 pub use linalg::sparse::Matrix;
@@ -40,4 +81,7 @@ pub use precond::{
 pub use problem::Problem;
 pub use report::Report;
 pub use system::System;
-pub use task::{Effective, Run};
+
+// The traits and types above are written in terms of these two.
+pub use task::{Effective, History, Inversion, Run, Statistics};
+pub use {faer, sprs};

@@ -172,6 +172,23 @@ impl System {
         self.null_space.pieces()
     }
 
+    /// The system with a symmetric positive definite matrix added, whose rows `added` gives.
+    pub(crate) fn plus<Row: Iterator<Item = (usize, f64)>>(
+        &self,
+        added: impl Fn(usize) -> Row + Sync + Send,
+    ) -> Result<Self> {
+        let row = |(): &mut (), i, entries: &mut Vec<_>| {
+            entries.extend(self.rows().row(i).chain(added(i)).map(|(j, v)| (j as u32, v)))
+        };
+        let matrix = from_rows(self.matrix.shape(), || (), row).ok_or_else(too_many_entries)?;
+        let sum = Self::assembled(matrix, self.geometry.clone(), NullSpace::default())?;
+        Ok(Self {
+            is_symmetric: self.is_symmetric,
+            bands: sum.bands.filter(|_| self.is_symmetric),
+            ..sum
+        })
+    }
+
     pub(crate) fn rows(&self) -> Rows<'_> {
         Rows::of(&self.matrix)
     }

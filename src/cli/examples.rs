@@ -15,6 +15,11 @@ const EXAMPLES: &[(&str, &str)] = shipped![
     "porous",
     "inclusion",
     "five-spot",
+    "nafems-t4",
+    "bracket",
+    "heat",
+    "gaussian2d",
+    "inverse2d",
     "paper-table-2d",
     "paper-table-3d"
 ];
@@ -32,7 +37,7 @@ pub fn show(name: Option<&str>) -> Result<String, Error> {
     let found = EXAMPLES
         .iter()
         .find(|example| example.0.eq_ignore_ascii_case(name.trim_end_matches(".ron")));
-    found.map(|example| example.1.into()).ok_or_else(|| {
+    found.map(|example| self_contained(example.1)).ok_or_else(|| {
         let names: Vec<&str> = EXAMPLES.iter().map(|example| example.0).collect();
         Error::new(
             ErrorKind::Input,
@@ -40,4 +45,10 @@ pub fn show(name: Option<&str>) -> Result<String, Error> {
             format!("choose among {}", names.join(", ")),
         )
     })
+}
+
+/// Puts the mesh into the problem, so that what is printed runs in any folder.
+fn self_contained(problem: &str) -> String {
+    let contents = concat!("contents: r#\"\n", include_str!("../../problems/bracket.msh"), "\"#");
+    problem.replace("path: \"bracket.msh\"", contents)
 }

@@ -98,6 +98,10 @@ impl Scheme for Algebraic<'_> {
         Ok(Dataset { shape: Shape::Rows(self.count()), arrays: vec![array], hidden: None })
     }
 
+    fn has_geometry(&self) -> bool {
+        false
+    }
+
     fn uniform_conductivity(&self) -> Option<f64> {
         None
     }

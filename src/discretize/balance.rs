@@ -40,12 +40,14 @@ impl Discrete<'_> {
                 "the problem is singular, so u is given with zero mean".into()
             }
             _ => format!(
-                "no boundary fixes the level of u in {pieces} piece(s), so it has zero mean in each"
+                "no boundary fixes the level of u in {pieces} piece(s), so it has zero mean in \
+                 each"
             ),
         });
         if worst.1 > ROUNDING {
             notes.push(format!(
-                "an imbalance of {} in the sources ({:.1e} of their total) is within discretization error and was projected out",
+                "an imbalance of {} in the sources ({:.1e} of their total) is within \
+                 discretization error and was projected out",
                 brief(worst.0),
                 worst.1
             ));
@@ -78,11 +80,13 @@ impl Discrete<'_> {
         };
         Error::input(
             format!(
-                "the sources do not balance: a net {} flows into {place} ({:.3}% of all that flows), and no boundary lets it out",
+                "the sources do not balance: a net {} flows into {place} ({:.3}% of all that \
+                 flows), and no boundary lets it out",
                 brief(net),
                 100.0 * net.abs() / gross
             ),
-            "make the right-hand side (`f`, `sources` and Neumann values, or `rhs`) sum to zero, or add a Dirichlet or Robin boundary, or a positive `b`",
+            "make the right-hand side (`f`, `sources` and Neumann values, or `rhs`) sum to zero, \
+             or add a Dirichlet or Robin boundary, or a positive `b`",
         )
         .under("boundary")
     }

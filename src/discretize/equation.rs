@@ -20,6 +20,11 @@ pub(crate) struct Equation {
 }
 
 impl Equation {
+    pub fn depends_on_time(&self) -> bool {
+        self.f.depends_on_time()
+            || self.boundaries.iter().filter_map(Boundary::formula).any(Formula::depends_on_time)
+    }
+
     /// Whether each place passes all masks.
     pub(super) fn unmasked(&self, places: &dyn Places) -> Result<Vec<bool>> {
         let mut passes = vec![true; places.count()];

@@ -21,8 +21,9 @@ pub use summary::Summary;
 
 use crate::domain::{Array, Centering, Dataset, Location, Point};
 use crate::error::Result;
-use crate::field::{Field, Places};
-use crate::system::System;
+use crate::field::{Field, Places, Range, Samples, Subset};
+use crate::linalg::sparse::{Matrix, from_rows};
+use crate::system::{System, too_many_entries};
 use std::sync::Arc;
 
 /// A linear system, and the scheme that gives it meaning.
@@ -44,24 +45,18 @@ pub(crate) struct Snapshot<'a> {
     pub time: f64,
     /// The axis along which u falls by 1 per unit length, on top of these values.
     pub slope: Option<usize>,
+    /// The rate at which heat is being stored at each site.
+    pub storage: Option<&'a [f64]>,
 }
 
 impl<'a> Snapshot<'a> {
     pub fn steady(u: &'a [f64]) -> Self {
-        Self { u, time: 0.0, slope: None }
+        Self { u, time: 0.0, slope: None, storage: None }
     }
-}
 
-/// A domain that is periodic along every axis, under a unit mean gradient.
-pub(crate) trait UnitCell {
-    /// The right-hand side for the periodic part of u.
-    fn drive(&self, axis: usize) -> Vec<f64>;
-
-    /// The discrete ∫ a ∇p · ∇q.
-    fn mutual_energy(&self, p: Snapshot<'_>, q: Snapshot<'_>) -> f64;
-
-    /// Along which axes some piece runs on from one copy of the cell to the next.
-    fn percolates(&self) -> [bool; 3];
+    pub fn stored_at(&self, site: usize) -> f64 {
+        self.storage.map_or(0.0, |storage| storage[site])
+    }
 }
 
 pub(crate) trait Scheme: Sync {
@@ -74,6 +69,23 @@ pub(crate) trait Scheme: Sync {
 
     /// The right-hand side.
     fn load(&self, time: f64) -> Result<Vec<f64>>;
+
+    /// ∫ capacity φ_i φ_j over all sites. Unless a scheme has a basis, it is diagonal.
+    fn mass(&self, capacity: &Field) -> Result<Matrix> {
+        let (numbering, count) = (self.numbering(), self.sites().count());
+        let inside = Subset { places: self.sites(), is_used: |site| numbering.is_inside(site) };
+        let capacity = capacity.sample("capacity", Range::Positive, &inside, 0.0)?;
+        let entry = |site: usize| {
+            numbering.is_inside(site).then(|| (site as u32, capacity.at(site) * self.volume(site)))
+        };
+        from_rows((count, count), || (), |(), site, row| row.extend(entry(site)))
+            .ok_or_else(too_many_entries)
+    }
+
+    /// Whether its datasets can be drawn.
+    fn has_geometry(&self) -> bool {
+        true
+    }
 
     /// For each unknown, a bound on what quadrature may have added to its load.
     fn load_uncertainty(&self) -> Result<Vec<f64>>;
@@ -119,12 +131,22 @@ pub(crate) trait Scheme: Sync {
     /// The value of `a`, if it is the same throughout the domain and in every direction.
     fn uniform_conductivity(&self) -> Option<f64>;
 
-    fn unit_cell(&self) -> Option<&dyn UnitCell> {
+    /// Itself, for the tasks that only a stencil can do.
+    fn stencil(&self) -> Option<&Stencil<'_>> {
         None
     }
 }
 
 impl Discrete<'_> {
+    /// The values at the sites of the field called `name`, which within the domain lie in `range`.
+    pub fn sample(&self, name: &str, range: Range, field: &Field, time: f64) -> Result<Samples> {
+        let inside = Subset {
+            places: self.scheme.sites(),
+            is_used: |site| self.scheme.numbering().is_inside(site),
+        };
+        field.sample(name, range, &inside, time)
+    }
+
     /// The values at all sites, from those of the unknowns.
     pub fn expand(&self, x: &[f64], time: f64) -> Result<Vec<f64>> {
         let mut u = self.scheme.numbering().scatter(x);

@@ -50,6 +50,17 @@ impl Numbering {
         self.roles[site] != Role::Outside
     }
 
+    pub fn has_idle_sites(&self) -> bool {
+        self.roles.contains(&Role::Idle)
+    }
+
+    /// Adds `amount`, shared by `weights` among sites, to those of them that are unknowns.
+    pub fn spread(&self, weights: &[(usize, f64)], amount: f64, load: &mut [f64]) {
+        for &(site, weight) in weights {
+            self.unknown_at(site).into_iter().for_each(|unknown| load[unknown] += amount * weight);
+        }
+    }
+
     /// The values of the unknowns at their sites, and zero elsewhere.
     pub fn scatter(&self, x: &[f64]) -> Vec<f64> {
         let sites = (0..self.unknowns.len()).into_par_iter().with_min_len(GRAIN);

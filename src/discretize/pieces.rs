@@ -54,7 +54,10 @@ pub(super) fn number_unknowns(
     let (idle, idle_sites) =
         pieces.iter().filter(|p| is_idle(p)).fold((0, 0), |n, p| (n.0 + 1, n.1 + p.sites));
     if idle > 0 {
-        notes.push(format!("{idle} isolated piece(s), with {idle_sites} cells or nodes, touch no source and no open boundary; u is 0 there"));
+        notes.push(format!(
+            "{idle} isolated piece(s), with {idle_sites} cells or nodes, touch no source and no \
+             open boundary; u is 0 there"
+        ));
     }
     if pieces.len() - idle > 1 {
         notes.push(format!("the unknowns form {} separate pieces", pieces.len() - idle));

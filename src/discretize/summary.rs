@@ -3,7 +3,7 @@
 use super::{Discrete, Snapshot};
 use crate::domain::Point;
 use crate::error::Result;
-use crate::field::{Field, Range, Samples, Subset};
+use crate::field::{Field, Range};
 use serde::Serialize;
 use std::collections::BTreeMap;
 
@@ -40,15 +40,7 @@ impl Discrete<'_> {
             self.scheme.locate(probe).map_err(|error| error.under_item(number).under("probes"))?;
         }
         let steady = exact.filter(|exact| !exact.depends_on_time());
-        steady.map_or(Ok(()), |exact| self.sample_exact(exact, 0.0).map(drop))
-    }
-
-    fn sample_exact(&self, exact: &Field, time: f64) -> Result<Samples> {
-        let inside = Subset {
-            places: self.scheme.sites(),
-            is_used: |site| self.scheme.numbering().is_inside(site),
-        };
-        exact.sample("exact", Range::Any, &inside, time)
+        steady.map_or(Ok(()), |exact| self.sample("exact", Range::Any, exact, 0.0).map(drop))
     }
 
     pub fn summarize(
@@ -74,7 +66,7 @@ impl Discrete<'_> {
         };
         if let Some(exact) = exact {
             let integrated = scheme.squared_error(exact, snapshot).transpose()?;
-            let exact = self.sample_exact(exact, snapshot.time)?;
+            let exact = self.sample("exact", Range::Any, exact, snapshot.time)?;
             let error = |site: usize| (u[site] - exact.at(site)).abs();
             summary.error_max = Some(inside().map(error).fold(0.0, f64::max));
             summary.error_l2 = Some(

@@ -39,6 +39,8 @@ pub(crate) struct Element {
     shapes: fn(Point) -> Vec<f64>,
     /// A weight and a basis for each point of a rule that integrates the mass matrix exactly.
     pub quadrature: Vec<(f64, Basis)>,
+    /// A rule for integrands that are no more than linear: for a simplex, its centre alone.
+    pub linear_rule: Vec<(f64, Basis)>,
     pub centre: Point,
 }
 
@@ -138,10 +140,24 @@ fn element(
 ) -> Element {
     let centre =
         std::array::from_fn(|axis| if axis < simplex { 1.0 / (simplex + 1) as f64 } else { 0.0 });
-    let (nodes, quadrature) = (shapes(centre).len(), Vec::new());
-    let element = Element { dimension, nodes, corners, simplex, faces, shapes, quadrature, centre };
+    let (nodes, quadrature, linear_rule) = (shapes(centre).len(), Vec::new(), Vec::new());
+    let element = Element {
+        dimension,
+        nodes,
+        corners,
+        simplex,
+        faces,
+        shapes,
+        quadrature,
+        linear_rule,
+        centre,
+    };
+    let with_bases =
+        |rule: &Rule| rule.iter().map(|&(at, weight)| (weight, element.basis(at))).collect();
+    let midpoint = vec![(centre, rule.iter().map(|point| point.1).sum())];
     Element {
-        quadrature: rule.iter().map(|&(at, weight)| (weight, element.basis(at))).collect(),
+        quadrature: with_bases(rule),
+        linear_rule: with_bases(if element.is_affine() { &midpoint } else { rule }),
         ..element
     }
 }

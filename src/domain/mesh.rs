@@ -69,9 +69,13 @@ pub(crate) struct Mesh {
 type Key = [u32; 8];
 
 fn key(corners: impl Iterator<Item = u32>) -> Key {
-    let (mut key, mut count) = ([NONE; 8], 0);
-    key.iter_mut().zip(corners).for_each(|(slot, corner)| (*slot, count) = (corner, count + 1));
-    key[..count].sort_unstable();
+    let mut key = [NONE; 8];
+    for (count, corner) in corners.take(8).enumerate() {
+        // Inserts by a pass of minima and maxima, which has no branch to mispredict.
+        key[..=count]
+            .iter_mut()
+            .fold(corner, |carried, slot| std::mem::replace(slot, carried.min(*slot)).max(carried));
+    }
     key
 }
 
@@ -83,6 +87,7 @@ impl Mesh {
         listed: &Elements,
         groups: Vec<Group>,
         memberships: Vec<Vec<usize>>,
+        may_repeat: bool,
     ) -> Result<Self> {
         let dimension = listed.kinds.iter().map(|kind| kind.element().dimension).max().unwrap_or(0);
         if dimension < 2 {
@@ -106,7 +111,8 @@ impl Mesh {
         mesh.flatten()?;
 
         let nodes = |e: usize| listed.nodes[e].iter().map(|&node| numbers[node as usize]);
-        let membership = mesh.merge_repeats(listed);
+        let membership =
+            if may_repeat { mesh.merge_repeats(listed) } else { listed.membership.clone() };
         let kept = || (0..listed.len()).filter(|&e| membership[e] != NONE);
         kept().filter(is_cell).for_each(|e| {
             mesh.elements.push(listed.kinds[e], nodes(e), listed.tags[e], membership[e])
@@ -289,16 +295,35 @@ impl Mesh {
                 (a, ([b, c, d], cell as u32, face))
             })
         };
-        let by_first_corner =
-            Lists::bucketed(self.points.len(), (0..self.cells).flat_map(faces_of));
-        let unmatched = |corner: usize| {
-            let mut faces = by_first_corner[corner].to_vec();
-            faces.sort_unstable();
-            let single = faces.chunk_by(|p, q| p.0 == q.0).filter(|same| same.len() == 1);
-            single.map(|same| (same[0].1 as usize, same[0].2 as usize)).collect::<Vec<_>>()
+        // Each task keeps the faces whose first corner is its own, so that equal faces meet.
+        let tasks = rayon::current_num_threads().min(8);
+        let unmatched = |task: usize| {
+            let faces: Vec<_> = (0..self.cells)
+                .flat_map(faces_of)
+                .filter(|face| face.0 as usize % tasks == task)
+                .collect();
+            let (by_corner, mut single, mut sorted) =
+                (Lists::bucketed(self.points.len(), faces.iter().copied()), Vec::new(), Vec::new());
+            for faces in by_corner.iter() {
+                faces.clone_into(&mut sorted);
+                sorted.sort_unstable_by_key(|&([b, c, d], ..)| {
+                    u128::from(b) << 64 | u128::from(c) << 32 | u128::from(d)
+                });
+                single.extend(
+                    sorted
+                        .chunk_by(|p, q| p.0 == q.0)
+                        .filter(|same| same.len() == 1)
+                        .map(|same| (same[0].1 as usize, same[0].2 as usize)),
+                );
+            }
+            single
         };
-        (0..self.points.len()).into_par_iter().flat_map_iter(unmatched).collect()
+        let mut faces: Vec<(usize, usize)> =
+            (0..tasks).into_par_iter().flat_map_iter(unmatched).collect();
+        faces.sort_unstable();
+        faces
     }
 }
 
-const SAVE_ALL: &str = "mesh with `gmsh -2` or `gmsh -3`, and put the domain itself in a physical group, since Gmsh saves only those";
+const SAVE_ALL: &str = "mesh with `gmsh -2` or `gmsh -3`, and put the domain itself in a physical \
+                        group, since Gmsh saves only those";

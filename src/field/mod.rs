@@ -126,12 +126,14 @@ impl Samples {
 pub(crate) enum Range {
     Any,
     NotNegative,
+    Positive,
 }
 
 impl Range {
     #[inline]
     fn admits(self, value: f64) -> bool {
-        value.is_finite() && (self == Self::Any || value >= 0.0)
+        value.is_finite()
+            && (self == Self::Any || value > 0.0 || (value == 0.0 && self == Self::NotNegative))
     }
 
     /// Fails, naming the quantity and the place, unless `value` is in range.
@@ -140,12 +142,15 @@ impl Range {
             return Ok(value);
         }
         let (fault, remedy) = match value {
-            _ if value.is_finite() => {
-                (format!("negative ({})", brief(value)), "correct it, or bound it with max(..)")
-            }
+            0.0 => ("zero".into(), "make it positive everywhere"),
+            _ if value.is_finite() => (
+                format!("negative ({})", brief(value)),
+                "make it positive, or bound it with max(..)",
+            ),
             _ => (
                 format!("not finite ({value})"),
-                "look for a gap in the data, a division by zero, or a root or logarithm of a negative number",
+                "look for a gap in the data, a division by zero, or a root or logarithm of a \
+                 negative number",
             ),
         };
         Err(Error::input(format!("`{name}` is {fault} at {}", place()), remedy).under(name))

@@ -67,8 +67,9 @@ impl Raster {
         let other = sites.grid.sites(if on_nodes { Centering::Cells } else { Centering::Nodes });
         let remedy = match count {
             _ if count == sites.len() => {
-                "x runs fastest: a NumPy array has the shape (nz, ny, nx) and a row of text runs along x. \
-                 Transpose the data or reorder `cells`; a plain list is safe with one value to a line"
+                "x runs fastest: a NumPy array has the shape (nz, ny, nx) and a row of text runs \
+                 along x. Transpose the data or reorder `cells`; a plain list is safe with one \
+                 value to a line"
             }
             _ if count == other.len() && on_nodes => {
                 "there is a value for each cell, so use `scheme: FiniteVolume`"

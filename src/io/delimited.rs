@@ -225,11 +225,13 @@ impl DecimalMarks {
     fn check(&self, separator: Separator) -> Result<()> {
         let cause = match (self.comma, self.point) {
             (Some(comma), Some(point)) => format!(
-                "line {comma} has a comma within a number and line {point} a point, so one of them marks thousands"
+                "line {comma} has a comma within a number and line {point} a point, so one of \
+                 them marks thousands"
             ),
             (Some(line), None) if !self.has_decimal_comma && separator != Separator::Semicolon => {
                 format!(
-                    "line {line}: a number like 1,234 may have a decimal comma or a thousands separator"
+                    "line {line}: a number like 1,234 may have a decimal comma or a thousands \
+                     separator"
                 )
             }
             _ => return Ok(()),

@@ -160,7 +160,8 @@ fn parse(text: &str) -> Result<Entries> {
     };
     if rows.max(columns) >= u32::MAX as usize || (banner.mirror.is_some() && rows != columns) {
         return Err(damaged(format!(
-            "line {last}: a {rows} × {columns} matrix is too large, or not square though called symmetric"
+            "line {last}: a {rows} × {columns} matrix is too large, or not square though called \
+             symmetric"
         )));
     }
     // The first row that an array stores in column j.
@@ -177,7 +178,8 @@ fn parse(text: &str) -> Result<Entries> {
         while words.peek().is_some() {
             if count == promised {
                 return Err(damaged(format!(
-                    "line {number}: there are more than the {promised} entries that the size line promises"
+                    "line {number}: there are more than the {promised} entries that the size line \
+                     promises"
                 )));
             }
             let mut word = || {
@@ -249,7 +251,8 @@ fn add_mirror_images(entries: &mut Vec<(u32, (u32, f64))>, sign: f64) -> Result<
     };
     if let Some((i, (j, _))) = entries.iter().find(is_doubled) {
         let cause = format!(
-            "entry ({}, {}) and its mirror image are both given, though the banner implies one from the other",
+            "entry ({}, {}) and its mirror image are both given, though the banner implies one \
+             from the other",
             i + 1,
             j + 1
         );

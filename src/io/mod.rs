@@ -4,9 +4,11 @@ pub(crate) mod delimited;
 pub(crate) mod gmsh;
 pub(crate) mod market;
 pub(crate) mod market_writer;
+pub(crate) mod measurements;
 pub(crate) mod numbers;
 pub(crate) mod output;
 pub(crate) mod raster;
+pub(crate) mod series;
 pub(crate) mod text;
 mod vtk_writer;
 
@@ -40,24 +42,25 @@ pub(crate) fn read(path: &Path, limit: usize) -> Result<Vec<u8>> {
     if bytes.len() > limit { Err(too_large()) } else { Ok(bytes) }
 }
 
-/// Writes `stem.vti` or `stem.vtu`, or for a matrix an `.mtx` file named after each array.
+/// Writes `stem.vti` or `stem.vtu`, or for a matrix an `.mtx` file named after each array. Returns
+/// the name of the last.
 pub(crate) fn write_dataset(
     folder: &mut output::Folder,
     stem: &str,
     dataset: Dataset,
-) -> Result<()> {
-    match dataset.shape {
-        Shape::Rows(rows) => dataset.arrays.into_iter().try_for_each(|array| {
-            let shape = (rows, array.values.len() / rows);
-            folder.write(&format!("{}.mtx", array.name), |out| {
-                market_writer::write_dense(out, shape, array.values)
-            })
-        }),
-        Shape::Grid(_) => {
-            folder.write(&format!("{stem}.vti"), |out| vtk_writer::serialize(out, dataset))
+) -> Result<String> {
+    let name = match dataset.shape {
+        Shape::Grid(_) => format!("{stem}.vti"),
+        Shape::Mesh(_) => format!("{stem}.vtu"),
+        Shape::Rows(rows) => {
+            return dataset.arrays.into_iter().try_fold(String::new(), |_, array| {
+                let (name, shape) =
+                    (format!("{}.mtx", array.name), (rows, array.values.len() / rows));
+                folder
+                    .write(&name, |out| market_writer::write_dense(out, shape, array.values))
+                    .map(|()| name)
+            });
         }
-        Shape::Mesh(_) => {
-            folder.write(&format!("{stem}.vtu"), |out| vtk_writer::serialize(out, dataset))
-        }
-    }
+    };
+    folder.write(&name, |out| vtk_writer::serialize(out, dataset)).map(|()| name)
 }

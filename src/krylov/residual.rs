@@ -67,7 +67,8 @@ impl<'a> RightHandSides<'a> {
         let pairs = errors.par_iter_mut().zip(x).enumerate().with_min_len(1 << 14);
         pairs.for_each(|(i, (error, x))| {
             let hash = ((i / self.width) as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-            *error = x * if hash.count_ones() % 2 == 0 { f64::EPSILON } else { -f64::EPSILON };
+            *error =
+                x * if hash.count_ones().is_multiple_of(2) { f64::EPSILON } else { -f64::EPSILON };
         });
         a.apply_block(errors, image, self.width);
         let sizes =

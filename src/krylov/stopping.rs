@@ -210,28 +210,36 @@ impl Monitor {
         let message = match (status, self.fault) {
             (Status::Converged, _) => None,
             (Status::RoundingLimit, _) => Some(format!(
-                "rounding keeps the residual of this system at {residual:.1e}, above the tolerance; \
-                 x is as accurate as double precision allows"
+                "rounding keeps the residual of this system at {residual:.1e}, above the \
+                 tolerance; x is as accurate as double precision allows"
             )),
             (Status::MaxIterations, _) => Some(format!(
-                "the residual is still {residual:.1e} after {} iterations; raise `max_iterations` or \
-                 choose a stronger preconditioner",
+                "the residual is still {residual:.1e} after {} iterations; raise `max_iterations` \
+                 or choose a stronger preconditioner",
                 self.iterations()
             )),
             (Status::Stagnated, _) => Some(format!(
-                "the residual stopped falling at {residual:.1e}; check that the system has a solution \
-                 and the preconditioner is linear, or choose a stronger one"
+                "the residual stopped falling at {residual:.1e}; check that the system has a \
+                 solution and the preconditioner is linear, or choose a stronger one"
             )),
-            (Status::NotPositiveDefinite, Some(Fault::IndefiniteMatrix)) => {
-                Some("the matrix is not positive definite, which CG needs; use `Minres()` if it is indefinite".into())
+            (Status::NotPositiveDefinite, Some(Fault::IndefiniteMatrix)) => Some(
+                "the matrix is not positive definite, which CG needs; use `Minres()` if it is \
+                 indefinite"
+                    .into(),
+            ),
+            (Status::NotPositiveDefinite, _) => Some(
+                "the preconditioner is not positive definite; tighten its settings or choose \
+                 another"
+                    .into(),
+            ),
+            (Status::Breakdown, Some(Fault::Orthogonal)) => {
+                Some("the recurrence broke down; use `Gmres()`, which cannot".into())
             }
-            (Status::NotPositiveDefinite, _) => {
-                Some("the preconditioner is not positive definite; tighten its settings or choose another".into())
-            }
-            (Status::Breakdown, Some(Fault::Orthogonal)) => Some("the recurrence broke down; use `Gmres()`, which cannot".into()),
-(Status::Breakdown, _) => {
-                Some("a number is not finite; check the matrix, the right-hand side and the preconditioner".into())
-            }
+            (Status::Breakdown, _) => Some(
+                "a number is not finite; check the matrix, the right-hand side and the \
+                 preconditioner"
+                    .into(),
+            ),
             _ => Some("the observer stopped the solve".into()),
         };
         Outcome {

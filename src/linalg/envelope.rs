@@ -77,8 +77,7 @@ impl Envelope<f64> {
         let widths = row_widths(sizes, entries);
         let starts = super::lists::offsets(widths.iter().map(|&width| width as usize + 1));
         let mut values = vec![[0.0; LANES]; starts[widths.len()]];
-        for lane in 0..LANES {
-            let size = sizes.get(lane).copied().unwrap_or(0);
+        for (lane, &size) in sizes.iter().chain(&[0; LANES]).take(LANES).enumerate() {
             starts[size + 1..].iter().for_each(|end| values[end - 1][lane] = 1.0);
         }
         for entry in entries {

@@ -4,6 +4,7 @@ pub(crate) mod bands;
 pub(crate) mod buffer;
 pub(crate) mod dense;
 pub(crate) mod envelope;
+pub(crate) mod interop;
 pub(crate) mod lists;
 pub(crate) mod operator;
 pub(crate) mod panel;

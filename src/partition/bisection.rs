@@ -5,23 +5,29 @@ use super::graph::Graph;
 use crate::domain::{Point, bounding_box};
 use crate::linalg::sparse::Rows;
 
+/// What the cuts follow.
+#[derive(Clone, Copy)]
+pub(super) enum Guide<'a> {
+    Graph,
+    Points(&'a [Point]),
+    /// The lattice indices of a 5- or 7-point stencil.
+    Planes(&'a [[i32; 3]]),
+}
+
 /// A tree whose leaves hold about `leaf` unknowns, with 2^`merged` children to a cell.
-pub(super) fn cell_tree(
-    rows: Rows<'_>,
-    points: Option<&[Point]>,
-    leaf: usize,
-    merged: u32,
-) -> CellTree {
+pub(super) fn cell_tree(rows: Rows<'_>, guide: Guide<'_>, leaf: usize, merged: u32) -> CellTree {
     let mut unknowns = sparse_rows(rows);
     let depth = (unknowns.len() as f64 / leaf as f64).log2().round().clamp(0.0, 30.0) as u32;
     let mut leaves = vec![0; unknowns.len()];
-    match points {
-        Some(points) => by_coordinates(rows, points, &mut unknowns, &mut leaves, depth),
-        None => {
+    match guide {
+        Guide::Points(points) => by_coordinates(rows, points, &mut unknowns, &mut leaves, depth),
+        Guide::Planes(indices) => by_planes(indices, &mut unknowns, &mut leaves, depth),
+        Guide::Graph => {
             let graph = ordered_graph(rows, &mut unknowns);
             by_graph(graph, &mut unknowns, &mut leaves, depth);
         }
     }
+
     // A dense row goes to the last leaf: it then joins the cells of its neighbours, not they its.
     let mut owners = vec![(1 << depth) - 1; rows.len()];
     unknowns.iter().zip(leaves).for_each(|(&unknown, leaf)| owners[unknown as usize] = leaf);
@@ -131,4 +137,34 @@ fn by_coordinates(
     let [first, second] = halves(unknowns, leaves, middle, depth);
     let descend = |(unknowns, leaves)| by_coordinates(rows, points, unknowns, leaves, depth - 1);
     rayon::join(|| descend(first), || descend(second));
+}
+
+/// As [`by_graph`], by the lattice plane through the middle that holds the fewest unknowns. A
+/// diagonal plane separates a star stencil too, with a sparser layer than a straight one has.
+fn by_planes(indices: &[[i32; 3]], unknowns: &mut [u32], leaves: &mut [u32], depth: u32) {
+    if depth == 0 || unknowns.len() < 2 {
+        return;
+    }
+    let height = |normal: [i32; 3], i: u32| {
+        (0..3).map(|axis| normal[axis] * indices[i as usize][axis]).sum::<i32>()
+    };
+    let mut heights = Vec::with_capacity(unknowns.len());
+    let cut = |normal: [i32; 3]| {
+        heights.clear();
+        heights.extend(unknowns.iter().map(|&i| height(normal, i)));
+        let median = *heights.select_nth_unstable(unknowns.len() / 2).1;
+        let (below, on) = heights.iter().fold((0, 0), |(below, on), &h| {
+            (below + usize::from(h < median), on + usize::from(h == median))
+        });
+        (below == 0, on, below, median, normal)
+    };
+    // One of each pair of opposite normals with entries -1, 0 and 1.
+    let normals = (14..27).map(|k| [k % 3 - 1, k / 3 % 3 - 1, k / 9 - 1]);
+    let Some((false, _, middle, median, normal)) = normals.map(cut).min() else { return };
+    unknowns.select_nth_unstable_by_key(middle, |&i| height(normal, i) >= median);
+    let [first, second] = halves(unknowns, leaves, middle, depth);
+    rayon::join(
+        || by_planes(indices, first.0, first.1, depth - 1),
+        || by_planes(indices, second.0, second.1, depth - 1),
+    );
 }

@@ -14,6 +14,7 @@ pub(crate) use lattice::Lattice;
 use crate::domain::Point;
 use crate::linalg::NONE;
 use crate::linalg::sparse::Rows;
+use bisection::Guide;
 use std::sync::OnceLock;
 
 /// What is known of where the unknowns lie.
@@ -51,6 +52,10 @@ impl Geometry {
         }
     }
 
+    pub fn is_lattice(&self) -> bool {
+        matches!(self, Self::Lattice(_))
+    }
+
     pub fn points(&self) -> Option<&[Point]> {
         if let Self::Points(_, points) = self { Some(points) } else { None }
     }
@@ -72,8 +77,13 @@ impl Geometry {
         }
         let dimension = self.dimension(rows) as u32;
         let merged = if merging == Merging::Pairs { 1 } else { dimension };
-        bisection::cell_tree(rows, self.points(), leaf.saturating_pow(dimension), merged)
-            .without_empty_cells()
+        bisection::cell_tree(
+            rows,
+            self.points().map_or(Guide::Graph, Guide::Points),
+            leaf.saturating_pow(dimension),
+            merged,
+        )
+        .without_empty_cells()
     }
 
     /// Leaves of `side` unknowns a side, or parts of that size.

@@ -49,6 +49,7 @@ pub trait Method {
 pub struct Context<'a> {
     memory: usize,
     solves: usize,
+    wants_square_root: bool,
     progress: &'a dyn Fn(f64),
 }
 
@@ -61,7 +62,7 @@ impl Default for Context<'_> {
 
 impl<'a> Context<'a> {
     pub(crate) fn new(memory: usize) -> Self {
-        Self { memory, solves: 1, progress: &|_| () }
+        Self { memory, solves: 1, wants_square_root: false, progress: &|_| () }
     }
 
     /// Sets the bytes that the set-up may allocate.
@@ -74,6 +75,18 @@ impl<'a> Context<'a> {
     #[must_use]
     pub fn with_solves(self, solves: usize) -> Self {
         Self { solves, ..self }
+    }
+
+    /// Says that the factorization will be used by itself, for samples or a determinant, with no
+    /// Krylov method to correct it. Methods that choose their own accuracy then choose a high one.
+    #[must_use]
+    pub fn for_square_root(self) -> Self {
+        Self { wants_square_root: true, ..self }
+    }
+
+    /// Whether [`for_square_root`](Self::for_square_root) was set.
+    pub fn wants_square_root(&self) -> bool {
+        self.wants_square_root
     }
 
     /// Sets a function that is told the fraction of the set-up that is done.

@@ -175,7 +175,7 @@ impl Fields<'_> {
     }
 }
 
-fn within(key: &str, value: f64, most: f64) -> Result<f64> {
+pub(super) fn within(key: &str, value: f64, most: f64) -> Result<f64> {
     if (0.0..=most).contains(&value) {
         return Ok(value);
     }

@@ -8,11 +8,13 @@ mod model;
 mod schema;
 mod source;
 mod space;
+mod tasks;
 mod tokens;
 
-pub(crate) use model::{Benchmark, Model, Task};
-pub(crate) use schema::Sides;
+pub(crate) use model::Model;
+pub(crate) use schema::{Sides, Stepping};
 pub(crate) use space::Space;
+pub(crate) use tasks::{Benchmark, Gaussian, Invert, Task, Transient};
 
 use crate::error::{Error, Result};
 use crate::io;

@@ -1,11 +1,12 @@
 //! A problem with its data read and its settings checked, ready for a task.
 
 use super::fields::{Fields, boundaries};
-use super::grid::{check_axes, point};
-use super::schema::{self, Sides};
+use super::grid::point;
+use super::schema;
 use super::space::Space;
+use super::tasks::Task;
 use crate::discretize::{Equation, Source};
-use crate::domain::{Axis, Grid, Point};
+use crate::domain::Point;
 use crate::error::{Error, Result};
 use crate::field::Field;
 use crate::memory::MemoryLimit;
@@ -18,19 +19,6 @@ pub(crate) struct Model {
     pub probes: Vec<Point>,
     pub exact: Option<Field>,
     pub notes: Vec<String>,
-}
-
-pub(crate) enum Task {
-    Solve,
-    Benchmark(Benchmark),
-    Effective { grid: Grid, axes: Vec<usize>, sides: Sides },
-}
-
-#[derive(Clone, Copy)]
-pub(crate) struct Benchmark {
-    pub right_hand_sides: usize,
-    pub seed: u64,
-    pub estimate_errors: bool,
 }
 
 impl Model {
@@ -67,7 +55,7 @@ impl Model {
             a,
             b,
             f,
-            has_capacity: false,
+            has_capacity: matches!(file.task, schema::Task::Transient { .. }),
             masks: fields.coverage().chain(mask).collect(),
             face_mean: file.face_mean.unwrap_or_default(),
             sources: file.sources.iter().enumerate().map(source).collect::<Result<_>>()?,
@@ -76,7 +64,7 @@ impl Model {
         let probes = file.probes.iter().enumerate().map(|(number, at)| place("probes", number, at));
         let (probes, exact) =
             (probes.collect::<Result<_>>()?, fields.optional("exact", file.exact.as_ref())?);
-        let task = task(file, &space, &mut fields.notes).map_err(|error| error.under("task"))?;
+        let task = Task::new(file, &space, &mut fields).map_err(|error| error.under("task"))?;
         Ok(Self { space, equation, task, probes, exact, notes: fields.notes })
     }
 }
@@ -121,60 +109,4 @@ fn check_directions(a: Option<&schema::Field>, space: &Space) -> Result<()> {
         _ => return Ok(()),
     };
     Err(Error::input(cause, remedy))
-}
-
-fn task(file: &schema::Problem, space: &Space, notes: &mut Vec<String>) -> Result<Task> {
-    Ok(match file.task {
-        schema::Task::Effective { ref axes, sides } => {
-            if file.b.is_some()
-                || file.f.is_some()
-                || file.boundary.is_some()
-                || !file.sources.is_empty()
-            {
-                notes.push("`Effective` sets its own conditions, so `b`, `f`, `sources` and `boundary` are not used".into());
-            }
-            effective(space, axes.as_deref(), sides.unwrap_or_default())?
-        }
-        schema::Task::Solve {} => Task::Solve,
-        schema::Task::Benchmark { right_hand_sides, seed, estimate_errors } => {
-            Task::Benchmark(Benchmark {
-                right_hand_sides: count("right_hand_sides", right_hand_sides.unwrap_or(1))?,
-                seed: seed.unwrap_or(1),
-                estimate_errors: estimate_errors.unwrap_or(false),
-            })
-        }
-    })
-}
-
-fn effective(space: &Space, axes: Option<&[Axis]>, sides: Sides) -> Result<Task> {
-    let grid = space.grid().ok_or_else(|| {
-        Error::input(
-            "`Effective` needs a grid",
-            "on a mesh, hold two boundaries and read their flux",
-        )
-    })?;
-    let listed = axes.unwrap_or(&[Axis::X, Axis::Y, Axis::Z][..grid.dimension]);
-    check_axes(listed, grid.dimension).map_err(|error| error.under("axes"))?;
-    let axes: Vec<usize> =
-        (0..3).filter(|&k| listed.iter().any(|&axis| axis as usize == k)).collect();
-    if axes.is_empty() {
-        return Err(Error::input(
-            "no axis is listed",
-            "write `axes: [X]`, or leave it out for all",
-        )
-        .under("axes"));
-    }
-    if sides == Sides::Insulated && axes.iter().any(|&axis| grid.periodic[axis]) {
-        let remedy = "write `sides: Periodic`, or take the axis out of the grid's `periodic`";
-        return Err(Error::input("u cannot be held at the two ends of a periodic axis", remedy));
-    }
-    Ok(Task::Effective { grid, axes, sides })
-}
-
-fn count(key: &str, value: usize) -> Result<usize> {
-    if (1..=1_000_000_000).contains(&value) {
-        return Ok(value);
-    }
-    Err(Error::input(format!("`{key}` is {value}"), "choose a number from 1 to a billion")
-        .under(key))
 }

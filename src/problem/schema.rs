@@ -168,8 +168,44 @@ pub(super) enum Preconditioner {
 #[serde(deny_unknown_fields)]
 pub(super) enum Task {
     Solve {},
-    Benchmark { right_hand_sides: Option<usize>, seed: Option<u64>, estimate_errors: Option<bool> },
-    Effective { axes: Option<Vec<Axis>>, sides: Option<Sides> },
+    Benchmark {
+        right_hand_sides: Option<usize>,
+        seed: Option<u64>,
+        estimate_errors: Option<bool>,
+    },
+    Effective {
+        axes: Option<Vec<Axis>>,
+        sides: Option<Sides>,
+    },
+    Transient {
+        initial: Option<Field>,
+        capacity: Option<Field>,
+        step: f64,
+        steps: usize,
+        method: Option<Stepping>,
+        write_every: Option<usize>,
+    },
+    Gaussian {
+        samples: Option<usize>,
+        seed: Option<u64>,
+        keep: Option<usize>,
+    },
+    Invert {
+        receivers: Vec<Vec<f64>>,
+        measurements: Option<String>,
+        truth: Option<Field>,
+        noise: Option<f64>,
+        seed: Option<u64>,
+        smoothness: Option<f64>,
+        max_iterations: Option<usize>,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+pub(crate) enum Stepping {
+    BackwardEuler,
+    CrankNicolson,
+    Bdf2,
 }
 
 /// The conditions on the box whose effective coefficient is wanted.

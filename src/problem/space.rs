@@ -163,7 +163,11 @@ fn grid_sites(
         counts.iter_mut().zip(all).for_each(|(count, axis)| {
             *count -= usize::from(*count > 1 && !periodic.contains(&axis))
         });
-        notes.push("the file's values are taken to lie on the nodes; for pixels or cells, use `scheme: FiniteVolume`".into());
+        notes.push(
+            "the file's values are taken to lie on the nodes; for pixels or cells, use `scheme: \
+             FiniteVolume`"
+                .into(),
+        );
     }
     let cells = &counts[..];
     let (size, spacing, origin) = (size.as_deref(), spacing.as_deref(), origin.as_deref());

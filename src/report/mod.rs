@@ -7,7 +7,7 @@ use crate::discretize::Summary;
 use crate::error::{Error, Result};
 use crate::io::output::Folder;
 use crate::io::write_dataset;
-use crate::task::{Effective, Findings, Run};
+use crate::task::{Effective, Findings, History, Inversion, Run, Statistics};
 use serde::Serialize;
 
 /// The version of the JSON report. Keys are added without changing it, and never removed.
@@ -28,6 +28,12 @@ pub struct Report {
     solution: Option<Summary>,
     #[serde(skip_serializing_if = "Option::is_none")]
     effective: Option<Effective>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    transient: Option<History>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    gaussian: Option<Statistics>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    inverse: Option<Inversion>,
     notes: Vec<String>,
     files: Vec<String>,
     #[serde(skip)]
@@ -52,6 +58,9 @@ impl Report {
             runs: findings.runs.clone(),
             solution: findings.solution.clone(),
             effective: findings.effective.clone(),
+            transient: findings.transient.clone(),
+            gaussian: findings.gaussian.clone(),
+            inverse: findings.inverse.clone(),
             notes,
             files: folder.map_or(Vec::new(), listing),
             write_error: None,
@@ -108,6 +117,21 @@ impl Report {
     /// The result of the task `Effective`.
     pub fn effective(&self) -> Option<&Effective> {
         self.effective.as_ref()
+    }
+
+    /// The result of the task `Invert`.
+    pub fn inverse(&self) -> Option<&Inversion> {
+        self.inverse.as_ref()
+    }
+
+    /// The result of the task `Gaussian`.
+    pub fn gaussian(&self) -> Option<&Statistics> {
+        self.gaussian.as_ref()
+    }
+
+    /// The result of the task `Transient`.
+    pub fn transient(&self) -> Option<&History> {
+        self.transient.as_ref()
     }
 
     /// What the reader should know: choices that were made, pieces left out, why runs failed.

@@ -113,6 +113,53 @@ impl Report {
                 list(&mut effective.mismatch.iter().map(|(axis, value)| (axis.as_str(), *value))),
             ));
         }
+        let change =
+            |from: f64, to: f64| format!("{} at first, {} at last", brief(from), brief(to));
+        if let Some(history) = &self.transient {
+            lines.extend([
+                ("time", brief(history.time)),
+                ("heat", change(history.heat_initial, history.heat_final)),
+            ]);
+        }
+        if let Some(field) = &self.gaussian {
+            let error =
+                field.mean_variance_error.map_or(String::new(), |error| format!(" ± {error:.1e}"));
+            lines.push(("log det", format!("{:.6}", field.log_determinant)));
+            lines.push((
+                "variance",
+                format!(
+                    "{}{error} on average, from {} samples",
+                    brief(field.mean_variance),
+                    field.samples
+                ),
+            ));
+            lines.push((
+                "at probes",
+                field
+                    .probe_variances
+                    .iter()
+                    .map(|&value| brief(value))
+                    .collect::<Vec<_>>()
+                    .join(", "),
+            ));
+        }
+        if let Some(inverse) = &self.inverse {
+            lines.push(("misfit", change(inverse.misfit_initial, inverse.misfit_final)));
+            lines.extend(
+                inverse
+                    .error_initial
+                    .zip(inverse.error_final)
+                    .map(|(from, to)| ("log error", change(from, to))),
+            );
+            lines.push((
+                "work",
+                format!(
+                    "{} solves with {} factorizations",
+                    grouped(inverse.solves),
+                    inverse.factorizations
+                ),
+            ));
+        }
         if let Some(u) = &self.solution {
             lines.push((
                 "u",

@@ -16,32 +16,38 @@ const MANY_SOLVES: usize = 32;
 #[derive(Clone, Copy)]
 pub(super) enum Need {
     Solves(usize),
+    /// A factor G with which to draw this many samples.
+    SquareRoot(usize),
 }
 
 impl Need {
     pub fn solves(self) -> usize {
-        let Self::Solves(solves) = self;
+        let (Self::Solves(solves) | Self::SquareRoot(solves)) = self;
         solves
     }
 }
 
 /// The methods to try in turn until one succeeds, and why the first comes first.
 pub(super) fn choose(system: &System, need: Need) -> (Vec<Box<dyn Method>>, &'static str) {
-    let Need::Solves(solves) = need;
     if !system.is_symmetric() {
         return (vec![Box::new(IncompleteLu), Box::new(Diagonal)], "the matrix is not symmetric");
     }
     let (amg, ortho) = (Box::new(Amg::default()), Box::new(OrthoPhif::default()));
     let (mut methods, reason): (Vec<Box<dyn Method>>, _) = match system.dimension() {
-        _ if is_within(system, SMALL) => return (vec![Box::new(Cholesky)], "the system is small"),
+        _ if is_within(system, SMALL) && !matches!(need, Need::Solves(MANY_SOLVES..)) => {
+            return (vec![Box::new(Cholesky)], "the system is small");
+        }
         _ if !is_like_diffusion(system) && is_within(system, AFFORDABLE) => {
             return (
                 vec![Box::new(Cholesky), ortho],
                 "the matrix is unlike that of a diffusion problem",
             );
         }
+        _ if matches!(need, Need::SquareRoot(_)) => {
+            return (vec![ortho, Box::new(Cholesky)], "it has the cheapest square root");
+        }
         2 => (vec![ortho, amg], "it is the fastest in 2D"),
-        _ if solves >= MANY_SOLVES => (vec![ortho, amg], "many solves repay its set-up"),
+        _ if need.solves() >= MANY_SOLVES => (vec![ortho, amg], "many solves repay its set-up"),
         _ => (vec![amg, ortho], "it is the fastest for a few solves in 3D"),
     };
     methods.push(if is_within(system, AFFORDABLE) {

@@ -1,16 +1,16 @@
 //! The comparison loop: build each preconditioner, let the task solve with it, keep the best.
 
 use super::choice::{Need, choose, line_up};
+use super::trial::Trial;
 use super::{Findings, Run};
 use crate::domain::Point;
 use crate::error::{Error, Result};
-use crate::krylov::{self, Cg, Gmres, KrylovSolver, Minres, Status, batch_width};
+use crate::krylov::{Cg, Gmres, KrylovSolver, Minres, Status, batch_width};
 use crate::linalg::preconditioner::{Level, Preconditioner};
 use crate::memory::MemoryLimit;
-use crate::precond::{self, Context, Diagonal, Method, Projected};
+use crate::precond::{Context, Diagonal, Method};
 use crate::system::System;
-use std::cell::Cell;
-use std::ops::ControlFlow;
+
 use std::time::Instant;
 
 /// Vectors beside the solver's own: b, x, the task's copies, and the preconditioner's scratch.
@@ -25,17 +25,6 @@ pub(crate) struct Bench<'a> {
     pub memory: MemoryLimit,
     /// Hears what is being done, and the fraction of it that is.
     pub progress: &'a dyn Fn(&str, f64),
-}
-
-/// One preconditioner at work on a task.
-pub(super) struct Trial<'a> {
-    bench: &'a Bench<'a>,
-    system: &'a System,
-    solver: &'a dyn KrylovSolver,
-    preconditioner: &'a dyn Preconditioner,
-    /// The solves that the task expects to make.
-    expected: usize,
-    run: &'a mut Run,
 }
 
 impl Bench<'_> {
@@ -75,8 +64,8 @@ impl Bench<'_> {
         if self.methods.is_empty() && system.is_symmetric() && matches!(need, Need::Solves(_)) {
             pairs.push((&Diagonal, self.solver.unwrap_or(&minres)));
         }
-        let (mut best, mut is_indefinite, mut unused): (Option<(Option<f64>, T)>, _, _) =
-            (None, false, 0);
+        let mut best: Option<([Option<f64>; 2], T)> = None;
+        let (mut is_indefinite, mut unused) = (false, 0);
         for (k, (method, solver)) in pairs.into_iter().enumerate() {
             if (best.is_some() && (is_automatic || k == resorts))
                 || (k == resorts && !is_indefinite)
@@ -105,21 +94,24 @@ impl Bench<'_> {
             if let Some(preconditioner) = run
                 .status
                 .is_success()
-                .then(|| self.set_up(method, system, solver, solves, run, notes))
+                .then(|| self.set_up(method, system, solver, need, run, notes))
                 .flatten()
             {
                 let (preconditioner, expected) = (&*preconditioner, run.solves + solves);
                 let result = work(&mut Trial {
                     bench: self,
                     system,
+                    method,
                     solver,
                     preconditioner,
                     expected,
                     run,
                 })?;
-                if run.status.is_success() && best.as_ref().is_none_or(|best| run.residual < best.0)
-                {
-                    best = Some((run.residual, result));
+                // Samples are only as good as the factorization, whatever the residual.
+                let errors =
+                    [run.solve_error.filter(|_| matches!(need, Need::SquareRoot(_))), run.residual];
+                if run.status.is_success() && best.as_ref().is_none_or(|best| errors < best.0) {
+                    best = Some((errors, result));
                 }
             }
             is_indefinite |= run.status == Status::NotPositiveDefinite;
@@ -133,22 +125,28 @@ impl Bench<'_> {
         method: &dyn Method,
         system: &'s System,
         solver: &dyn KrylovSolver,
-        solves: usize,
+        need: Need,
         run: &mut Run,
         notes: &mut Vec<String>,
     ) -> Option<Box<dyn Preconditioner + 's>> {
         let label = format!("{}: set-up", run.preconditioner);
         let progress = |fraction| (self.progress)(&label, fraction);
         progress(0.0);
-        let vectors = (solver.work_vectors() + OTHER_VECTORS) * batch_width(solves);
+        let vectors = (solver.work_vectors() + OTHER_VECTORS) * batch_width(need.solves());
         let room_to_solve = || {
             let remedy = "choose a lighter method, or raise --memory-limit";
             self.memory.require(vectors * system.size() * size_of::<f64>(), "the solve", remedy)
         };
         let started = Instant::now();
         let built = room_to_solve().and_then(|()| {
-            let context =
-                Context::new(self.memory.headroom()).with_solves(solves).with_progress(&progress);
+            let context = Context::new(self.memory.headroom())
+                .with_solves(need.solves())
+                .with_progress(&progress);
+            let context = if matches!(need, Need::SquareRoot(_)) {
+                context.for_square_root()
+            } else {
+                context
+            };
             let preconditioner = method.build(system, &context)?;
             room_to_solve().map(|()| preconditioner)
         });
@@ -182,71 +180,4 @@ fn active_points(system: &System, levels: &[Level]) -> Vec<(usize, Vec<Point>)> 
             .collect::<Option<_>>()
     };
     depths.into_iter().filter_map(|depth| Some((depth, points(depth)?))).collect()
-}
-
-impl Trial<'_> {
-    /// Improves the guess in `x`. Returns whether that is now a solution.
-    pub fn solve(&mut self, b: &[f64], x: &mut [f64]) -> bool {
-        let projected = Projected::new(self.preconditioner, self.system.null_space());
-        let (done, started) = (Cell::new(self.run.solves), Instant::now());
-        let outcome =
-            self.solver.solve_observed(self.system, &projected, b, x, &mut self.observer(&done));
-        self.run.solve_seconds += started.elapsed().as_secs_f64();
-        self.run.record(outcome);
-        self.run.status.is_success()
-    }
-
-    /// As [`krylov::solve_many`]. The time spent in `fill` and `take` is not counted.
-    pub fn solve_many(
-        &mut self,
-        count: usize,
-        mut fill: impl FnMut(usize, &mut [f64]),
-        mut take: impl FnMut(usize, &[f64]),
-    ) {
-        let projected = Projected::new(self.preconditioner, self.system.null_space());
-        let (done, outside) = (Cell::new(self.run.solves), Cell::new(0.0));
-        let untimed = |work: &mut dyn FnMut()| {
-            let started = Instant::now();
-            work();
-            outside.set(outside.get() + started.elapsed().as_secs_f64());
-        };
-        let (mut run, started) = (self.run.clone(), Instant::now());
-        krylov::solve_many(
-            self.solver,
-            self.system,
-            &projected,
-            count,
-            |k, b| untimed(&mut || fill(k, b)),
-            |k, x, outcome| {
-                run.record(outcome);
-                done.set(run.solves);
-                untimed(&mut || take(k, x));
-            },
-            Some(&mut self.observer(&done)),
-        );
-        run.solve_seconds += started.elapsed().as_secs_f64() - outside.get();
-        *self.run = run;
-    }
-
-    /// Adds the paper's e_a and e_s to the run, if the preconditioner is a factorization.
-    pub fn estimate_errors(&mut self) {
-        let Some(factorization) = self.preconditioner.square_root() else { return };
-        // The factorization of a singular matrix differs from it on purpose.
-        if self.system.null_space().is_empty() {
-            (self.bench.progress)(&format!("{}: errors", self.run.preconditioner), 0.0);
-            self.run.apply_error = Some(precond::apply_error(self.system, factorization));
-            self.run.solve_error = Some(precond::solve_error(self.system, factorization));
-        }
-    }
-
-    /// Shows the solves that are `done`, and the digits gained in the one at hand.
-    fn observer(&self, done: &Cell<usize>) -> impl FnMut(usize, f64) -> ControlFlow<()> {
-        const USUAL_DIGITS: f64 = 12.0;
-        let label = format!("{}: solve", self.run.preconditioner);
-        move |_, residual| {
-            let part = (-residual.log10() / USUAL_DIGITS).clamp(0.0, 1.0);
-            (self.bench.progress)(&label, (done.get() as f64 + part) / self.expected as f64);
-            ControlFlow::Continue(())
-        }
-    }
 }

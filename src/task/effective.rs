@@ -109,7 +109,7 @@ fn periodic(
     let loads: Vec<_> =
         axes.iter().map(|&axis| periodic_load(&discrete, axis)).collect::<Result<_>>()?;
     let best = job.solve_each(&discrete.system, &loads)?;
-    let (Some(solutions), Some(cell)) = (best, discrete.scheme.unit_cell()) else {
+    let (Some(solutions), Some(cell)) = (best, discrete.scheme.stencil()) else {
         return Ok(false);
     };
     let fields: Vec<_> =
@@ -137,7 +137,7 @@ pub(super) fn periodic_load(discrete: &Discrete<'_>, axis: usize) -> Result<Vec<
             .under("sides")
             .under("task")
     };
-    let mut load = discrete.scheme.unit_cell().ok_or_else(unsupported)?.drive(axis);
+    let mut load = discrete.scheme.stencil().ok_or_else(unsupported)?.drive(axis);
     discrete.system.null_space().project(&mut load, 1);
     Ok(load)
 }

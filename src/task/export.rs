@@ -25,12 +25,13 @@ pub(crate) fn export(model: &Model, memory: MemoryLimit, folder: &mut Folder) ->
         Task::Effective { ref axes, sides: Sides::Periodic, .. } => {
             periodic_load(&discrete, axes[0])?
         }
-        Task::Solve | Task::Effective { .. } => discrete.balanced_load(&mut notes)?,
+
         Task::Benchmark(settings) => {
             let mut b = vec![0.0; unknowns];
             super::benchmark::draw(system, settings.seed, 0, &mut vec![0.0; unknowns], &mut b);
             b
         }
+        _ => discrete.balanced_load(&mut notes)?,
     };
     folder.write("matrix.mtx", |out| write_sparse(out, system.rows(), system.is_symmetric()))?;
     folder.write("rhs.mtx", |out| write_dense(out, (unknowns, 1), rhs))?;

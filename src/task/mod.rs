@@ -5,13 +5,20 @@ mod choice;
 mod compare;
 mod effective;
 mod export;
+mod gaussian;
+mod invert;
 mod run;
 mod solve;
+mod transient;
+mod trial;
 
 pub(crate) use compare::Bench;
 pub use effective::Effective;
 pub(crate) use export::export;
+pub use gaussian::Statistics;
+pub use invert::Inversion;
 pub use run::Run;
+pub use transient::History;
 
 use crate::discretize::{Discrete, Snapshot, Summary};
 use crate::domain::Dataset;
@@ -31,6 +38,9 @@ pub(crate) struct Findings {
     pub runs: Vec<Run>,
     pub solution: Option<Summary>,
     pub effective: Option<Effective>,
+    pub transient: Option<History>,
+    pub gaussian: Option<Statistics>,
+    pub inverse: Option<Inversion>,
     pub notes: Vec<String>,
     /// Kept only if files are to be written.
     pub dataset: Option<Dataset>,
@@ -54,6 +64,9 @@ pub(crate) fn perform(
     match &model.task {
         Task::Solve => solve::solve(&mut job)?,
         Task::Benchmark(settings) => benchmark::benchmark(&mut job, *settings)?,
+        Task::Transient(settings) => transient::transient(&mut job, settings)?,
+        Task::Gaussian(settings) => gaussian::gaussian(&mut job, *settings)?,
+        Task::Invert(settings) => invert::invert(&mut job, settings)?,
         Task::Effective { grid, axes, sides } => {
             effective::effective(&mut job, grid, axes, *sides)?
         }

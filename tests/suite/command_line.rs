@@ -81,8 +81,10 @@ fn the_report_and_the_solution_are_written() {
 
 #[test]
 fn the_exit_status_tells_failure_from_bad_input() {
-    let folder =
-        folder_with("domain: Grid(cells: [64, 64]), f: Constant(1), solver: Cg(max_iterations: 1)");
+    let folder = folder_with(
+        "domain: Grid(cells: [64, 64]), f: Constant(1), solver: Cg(max_iterations: 1), \
+         preconditioners: [Diagonal]",
+    );
     let status = |arguments: &[&str]| phif(folder.path(), arguments).status;
     assert_eq!(status(&["p.ron", "--no-files"]), 1);
     assert!(!folder.path().join("out").exists());
@@ -100,7 +102,8 @@ fn the_exit_status_tells_failure_from_bad_input() {
 #[test]
 fn a_method_that_does_not_fit_leaves_the_others_to_run() {
     let folder = folder_with(
-        "domain: Grid(cells: [48, 48, 48]), f: Constant(1), preconditioners: [Phif(tolerance: 1e-10), Diagonal]",
+        "domain: Grid(cells: [48, 48, 48]), f: Constant(1), preconditioners: [Phif(tolerance: \
+         1e-10), Diagonal]",
     );
     let report: Value = serde_json::from_str(
         &phif(folder.path(), &["p.ron", "--json", "--no-files", "--memory-limit", "200MB"]).out,
@@ -127,4 +130,28 @@ fn export_writes_the_system() {
     assert_eq!(body("matrix.mtx"), "2 2 3|1 1 4e0|2 1 -1e0|2 2 4e0");
     assert_eq!(body("rhs.mtx"), "2 1|5e0|5e0");
     assert_eq!(body("coordinates.mtx"), "2 2|1e0|2e0|1e0|1e0");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_failed_write_or_a_closed_pipe_leaves_earlier_output_whole() {
+    let folder = folder_with("domain: Grid(cells: [90, 90]), a: LogNormal, f: Constant(1)");
+    let shell = |script: &str| {
+        Command::new("sh")
+            .args(["-c", script, env!("CARGO_BIN_EXE_phif")])
+            .current_dir(&folder)
+            .output()
+            .unwrap()
+    };
+    let piped = shell("\"$0\" p.ron | true");
+    let image = || std::fs::read(folder.path().join("out/p/solution.vti")).unwrap();
+    let before = image();
+    // A limit on the size of a file fails a write as a full disk does.
+    let full = shell("trap '' XFSZ; ulimit -f 20; \"$0\" p.ron --cells 80,80");
+    assert!(piped.stderr.is_empty() && full.status.code() == Some(2) && image() == before);
+    assert!(
+        String::from_utf8_lossy(&full.stdout).contains("converged")
+            && String::from_utf8_lossy(&full.stderr).contains("cannot write")
+    );
+    assert_eq!(std::fs::read_dir(folder.path().join("out/p")).unwrap().count(), 3);
 }

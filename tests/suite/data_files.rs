@@ -12,7 +12,8 @@ const GRID: &str = "cells: [3, 2], ";
 fn problem(path: &std::path::Path, cells: &str, settings: &str) -> String {
     let probes: Vec<String> = (0..6).map(|k| format!("[{}.5, {}.5]", k % 3, k / 3)).collect();
     format!(
-        "domain: Grid({cells}spacing: [1, 1]), scheme: FiniteVolume, a: Constant(1e-15), b: Constant(1), boundary: {{}},
+        "domain: Grid({cells}spacing: [1, 1]), scheme: FiniteVolume, a: Constant(1e-15), b: \
+         Constant(1), boundary: {{}},
          f: File(path: {path:?}{settings}), probes: [{}]",
         probes.join(", ")
     )
@@ -188,9 +189,11 @@ fn an_esri_raster_starts_at_the_top_and_has_holes() {
     assert_bad("a.asc", format!("{header}1 2 3\n"), "", &["promises", "holds 3"]);
 }
 
-pub const DECK: &str = "-- a deck\nNOECHO\nTITLE\n PERMX study 2\nSPECGRID\n 3 2 1 1 F /\nGRIDUNIT\n'METRES' /\nCOORD\n72*0 /\n\
-    permx -- mD\n 2 5 8 -- a row\n 1*16 32 64/ the rest is ignored\nPORO\n6*0.2 /\nEQUALS\n PORO 1 /\n/\n\
-    COPY\n 'PERMX' PERMZ 1 3 2* 1 1 /\n/\nMULTIPLY\n PERMZ 0.5 /\n PERMX 7 /\n/\n";
+pub const DECK: &str = "-- a deck\nNOECHO\nTITLE\n PERMX study 2\nSPECGRID\n 3 2 1 1 F \
+                        /\nGRIDUNIT\n'METRES' /\nCOORD\n72*0 /\npermx -- mD\n 2 5 8 -- a row\n \
+                        1*16 32 64/ the rest is ignored\nPORO\n6*0.2 /\nEQUALS\n PORO 1 \
+                        /\n/\nCOPY\n 'PERMX' PERMZ 1 3 2* 1 1 /\n/\nMULTIPLY\n PERMZ 0.5 /\n \
+                        PERMX 7 /\n/\n";
 
 #[test]
 fn eclipse_decks_are_traced_or_refused_by_name() {
@@ -211,14 +214,16 @@ fn eclipse_decks_are_traced_or_refused_by_name() {
 }
 
 pub fn legacy_vtk(form: &str, data: &[u8]) -> Vec<u8> {
-    let header = "DATASET STRUCTURED_POINTS\nDIMENSIONS 4 3 1\nSPACING 1 1 1\nCELL_DATA 6\nSCALARS k float\nLOOKUP_TABLE default";
+    let header = "DATASET STRUCTURED_POINTS\nDIMENSIONS 4 3 1\nSPACING 1 1 1\nCELL_DATA \
+                  6\nSCALARS k float\nLOOKUP_TABLE default";
     [format!("# vtk DataFile Version 3.0\n\n{form}\n{header}\n").as_bytes(), data, b"\n"].concat()
 }
 
 pub fn vti(attributes: &str, array: &str, appended: &[u8]) -> Vec<u8> {
     let start = format!(
-        "<VTKFile type='ImageData' {attributes}><ImageData WholeExtent='0 3 0 2 0 0'><Piece Extent='0 3 0 2 0 0'>\
-         <CellData><DataArray type=\"Float64\" Name=\"k\" {array}</CellData></Piece></ImageData><AppendedData encoding='raw'>_"
+        "<VTKFile type='ImageData' {attributes}><ImageData WholeExtent='0 3 0 2 0 0'><Piece \
+         Extent='0 3 0 2 0 0'><CellData><DataArray type=\"Float64\" Name=\"k\" \
+         {array}</CellData></Piece></ImageData><AppendedData encoding='raw'>_"
     );
     [start.as_bytes(), appended, b"</AppendedData></VTKFile>"].concat()
 }

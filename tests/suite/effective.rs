@@ -2,7 +2,8 @@ use crate::fixtures::*;
 use phif::Effective;
 
 fn effective(cells: &str, a: &str, task: &str) -> Effective {
-    let methods = "preconditioners: [Diagonal, BlockJacobi, Hif(tolerance: 1e-8), Phif(tolerance: 1e-6), OrthoPhif]";
+    let methods = "preconditioners: [Diagonal, BlockJacobi, Hif(tolerance: 1e-8), Phif(tolerance: \
+                   1e-6), OrthoPhif]";
     let report = run(&format!(
         "domain: Grid({cells}), scheme: FiniteVolume, a: {a}, task: Effective({task}), {methods}"
     ));
@@ -56,7 +57,8 @@ fn a_diagonal_channel_conducts_along_one_direction_only() {
 #[test]
 fn isolated_pores_and_dead_ends_carry_nothing() {
     // A straight channel along x, a closed pore, a single cell, and a dead end from y = 0.
-    let pores = "abs(y - 0.5) < 0.125 || hypot(x - 0.5, y - 0.82) < 0.1 || hypot(x - 0.09, y - 0.84) < 0.02 || (x > 0.75 && y < 0.25)";
+    let pores = "abs(y - 0.5) < 0.125 || hypot(x - 0.5, y - 0.82) < 0.1 || hypot(x - 0.09, y - \
+                 0.84) < 0.02 || (x > 0.75 && y < 0.25)";
     for sides in ["sides: Insulated", "sides: Periodic"] {
         let found = effective(
             "cells: [16, 16, 3]",
@@ -88,9 +90,9 @@ fn each_floating_piece_balances_and_has_zero_mean_by_itself() {
 
 #[test]
 fn the_tree_follows_strong_anisotropy() {
-    let report = run(
-        "domain: Grid(cells: [32, 32, 32]), scheme: FiniteVolume, a: Axes([Constant(1), Constant(1), Constant(1e3)]), task: Benchmark, preconditioners: [OrthoPhif]",
-    );
+    let report = run("domain: Grid(cells: [32, 32, 32]), scheme: FiniteVolume, a: \
+                      Axes([Constant(1), Constant(1), Constant(1e3)]), task: Benchmark, \
+                      preconditioners: [OrthoPhif]");
     let run = &report.runs()[0];
     assert!(run.iterations <= Some(25) && run.bytes < Some(150 * report.unknowns()), "{report}");
 }

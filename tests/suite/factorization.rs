@@ -138,7 +138,8 @@ fn orthophif_preserves_its_vectors_and_stays_definite() {
 
 fn paper(cells: &str, contrast: f64, rest: &str) -> Report {
     run(&format!(
-        "domain: Grid(cells: [{cells}]), face_mean: Arithmetic, a: HighContrast(low: {}, high: {}),
+        "domain: Grid(cells: [{cells}]), face_mean: Arithmetic, a: HighContrast(low: {}, high: \
+         {}),
          solver: Cg(tolerance: 1e-12), {rest}",
         contrast.powf(-0.5),
         contrast.sqrt()
@@ -195,7 +196,8 @@ fn orthophif_does_the_same_work_at_any_contrast() {
 #[test]
 fn the_bits_do_not_depend_on_the_threads() {
     let histories = |threads| {
-        let methods = "preconditioners: [Diagonal, BlockJacobi, Hif(tolerance: 1e-8), Phif(tolerance: 1e-4), OrthoPhif]";
+        let methods = "preconditioners: [Diagonal, BlockJacobi, Hif(tolerance: 1e-8), \
+                       Phif(tolerance: 1e-4), OrthoPhif]";
         let report =
             on_threads(threads, || paper("40, 33, 21", 1e4, &format!("f: Constant(1), {methods}")));
         report

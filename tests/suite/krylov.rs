@@ -74,7 +74,8 @@ fn convergence_is_claimed_only_for_the_true_residual() {
 #[test]
 fn units_change_nothing() {
     let solve_in = |unit: f64| {
-        let methods = "preconditioners: [Identity, Diagonal, BlockJacobi, Hif, Phif, OrthoPhif(storage: Single)]";
+        let methods = "preconditioners: [Identity, Diagonal, BlockJacobi, Hif, Phif, \
+                       OrthoPhif(storage: Single)]";
         run(&format!(
             r#"domain: Grid(cells: [40, 40]), a: Formula("{unit:e} * (1 + x)"), f: Constant({unit:e}), {methods}"#
         ))

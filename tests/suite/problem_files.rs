@@ -41,7 +41,8 @@ fn bad_input_shows_the_line_the_cause_and_the_remedy() {
 
 #[test]
 fn a_file_reads_alike_however_it_was_saved() {
-    let text = "// µ\n(domain: Grid(cells: [2, 2]), f: Constant(1), preconditioners: [Phif(scaling: Diagonal), Diagonal])\n";
+    let text = "// µ\n(domain: Grid(cells: [2, 2]), f: Constant(1), preconditioners: \
+                [Phif(scaling: Diagonal), Diagonal])\n";
     let (folder, windows) =
         (tempfile::tempdir().unwrap(), format!("\u{FEFF}{}", text.replace('\n', "\r\n")));
     for bytes in [windows.encode_utf16().flat_map(u16::to_le_bytes).collect(), windows.into_bytes()]

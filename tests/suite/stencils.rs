@@ -1,7 +1,8 @@
 use crate::fixtures::*;
 use std::f64::consts::PI;
 
-const ALL: &str = "preconditioners: [Diagonal, BlockJacobi, Hif(tolerance: 1e-8), Phif(tolerance: 1e-4), OrthoPhif]";
+const ALL: &str = "preconditioners: [Diagonal, BlockJacobi, Hif(tolerance: 1e-8), Phif(tolerance: \
+                   1e-4), OrthoPhif]";
 const SCHEMES: [&str; 2] = ["FiniteDifference", "FiniteVolume"];
 
 #[test]

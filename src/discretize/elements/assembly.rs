@@ -1,11 +1,12 @@
 //! The one assembly loop: local matrices on threads, then each row gathered from its elements.
 
 use super::coefficients::Tensor;
-use super::space::{ElementSpace, Sample, dot};
+use super::space::{ElementSpace, Rule, Sample, dot};
 use crate::error::Result;
 use crate::field::Places;
 use crate::linalg::buffer::Buffer;
 use crate::linalg::lists::{Lists, chunks, offsets, split_by};
+use crate::linalg::pool::Pool;
 use crate::linalg::sparse::{GRAIN, Matrix, from_rows};
 use crate::system::too_many_entries;
 use rayon::prelude::*;
@@ -23,7 +24,7 @@ fn triangle(n: usize) -> usize {
     n * (n + 1) / 2
 }
 
-/// Computes `length(e)` numbers for each element, one element after another.
+/// Computes the numbers from `starts[e]` to `starts[e + 1]` for each element e.
 fn for_elements(
     starts: &[usize],
     compute: impl Fn(usize, &mut [f64]) -> Result<()> + Sync,
@@ -58,6 +59,7 @@ impl<'a> LocalMatrices<'a> {
     pub fn new(
         space: &'a ElementSpace,
         included: impl Fn(usize) -> bool + Copy,
+        rule: impl Fn(usize) -> Rule + Sync,
         coefficients: impl Fn(usize, &Sample<'_>) -> Result<(Tensor, f64)> + Sync,
     ) -> Result<Self> {
         let elements = 0..space.mesh.elements.len();
@@ -67,7 +69,7 @@ impl<'a> LocalMatrices<'a> {
                 .map(|e| if included(e) { triangle(space.mesh.element(e).nodes) } else { 0 }),
         );
         let entries = for_elements(&starts, |e, local| {
-            space.integrate(e, |sample| {
+            space.integrate(e, rule(e), |sample| {
                 let ((a, b), mut entries) = (coefficients(e, sample)?, local.iter_mut());
                 let basis = || sample.values.iter().zip(sample.gradients);
                 for (i, (value, &gradient)) in basis().enumerate() {
@@ -95,7 +97,8 @@ impl<'a> LocalMatrices<'a> {
         columns: usize,
         column: impl Fn(usize) -> Option<usize> + Sync,
     ) -> Result<Matrix> {
-        let row = |(): &mut (), row: usize, entries: &mut Vec<(u32, f64)>| {
+        // `places` remembers where in the row each column was last put.
+        let row = |places: &mut Vec<u32>, row: usize, entries: &mut Vec<(u32, f64)>| {
             for (e, i) in
                 self.incidences[rows[row] as usize].iter().map(|&(e, i)| (e as usize, i as usize))
             {
@@ -106,14 +109,27 @@ impl<'a> LocalMatrices<'a> {
                     .filter_map(|(j, site)| Some((j, column(site)? as u32)))
                 {
                     let value = self.entries[self.starts[e] + triangle(i.max(j)) + i.min(j)];
-                    match entries.iter_mut().take(128).find(|entry| entry.0 == column) {
+                    match entries
+                        .get_mut(places[column as usize] as usize)
+                        .filter(|entry| entry.0 == column)
+                    {
                         Some(entry) => entry.1 += value,
-                        None => entries.push((column, value)),
+                        None => {
+                            places[column as usize] = entries.len() as u32;
+                            entries.push((column, value));
+                        }
                     }
                 }
             }
         };
-        from_rows((rows.len(), columns), || (), row).ok_or_else(too_many_entries)
+        let pool = Pool::<Vec<u32>>::default();
+        let places = || {
+            let mut places = pool.borrow();
+            places.resize(columns, 0);
+            places
+        };
+        from_rows((rows.len(), columns), places, |places, i, entries| row(places, i, entries))
+            .ok_or_else(too_many_entries)
     }
 }
 
@@ -121,6 +137,7 @@ impl<'a> LocalMatrices<'a> {
 pub(super) fn moments(
     space: &ElementSpace,
     included: impl Fn(usize) -> bool,
+    rule: Rule,
     density: impl Fn(usize, &Sample<'_>) -> Result<f64> + Sync,
 ) -> Result<Vec<f64>> {
     let elements = 0..space.mesh.elements.len();
@@ -128,7 +145,7 @@ pub(super) fn moments(
         elements.clone().map(|e| if included(e) { space.mesh.element(e).nodes } else { 0 }),
     );
     let locals = for_elements(&starts, |e, local| {
-        space.integrate(e, |sample| {
+        space.integrate(e, rule, |sample| {
             let amount = sample.weight * density(e, sample)?;
             local.iter_mut().zip(sample.values).for_each(|(entry, value)| *entry += amount * value);
             Ok(())
@@ -148,7 +165,8 @@ pub(super) fn moments(
 pub(super) fn integral(
     space: &ElementSpace,
     included: impl Fn(usize) -> bool,
+    rule: Rule,
     density: impl Fn(usize, &Sample<'_>) -> Result<f64> + Sync,
 ) -> Result<f64> {
-    moments(space, included, density).map(|moments| moments.iter().sum())
+    moments(space, included, rule, density).map(|moments| moments.iter().sum())
 }

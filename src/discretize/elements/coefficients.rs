@@ -102,6 +102,11 @@ impl<'a> Conduction<'a> {
         Ok(tensor)
     }
 
+    /// Whether it may vary within a cell.
+    pub fn varies(&self) -> bool {
+        self.components.iter().any(Coefficient::is_formula)
+    }
+
     pub fn at_centre(&self, cell: usize) -> Tensor {
         self.tensor(|component| Ok(component.samples.at(cell))).unwrap_or(Tensor::ZERO)
     }

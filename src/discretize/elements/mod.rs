@@ -22,7 +22,7 @@ use crate::partition::{Geometry, Lattice};
 use crate::system::System;
 use assembly::{LocalMatrices, moments};
 use coefficients::{Coefficient, Conduction, Tensor};
-use space::{Cells, Sample};
+use space::{Cells, Rule, Sample};
 use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
 
@@ -84,7 +84,8 @@ impl<'a> FiniteElements<'a> {
         let unknowns = scheme.find_unknowns(roles, &b)?;
         scheme.numbering = unknowns.numbering;
         notes.extend(unknowns.notes);
-        scheme.volumes = moments(space, |e| scheme.is_active_cell(e), |_, _| Ok(1.0))?;
+        scheme.volumes =
+            moments(space, |e| scheme.is_active_cell(e), Rule::Linear, |_, _| Ok(1.0))?;
 
         let is_robin = |e| {
             scheme
@@ -94,6 +95,7 @@ impl<'a> FiniteElements<'a> {
         let locals = LocalMatrices::new(
             space,
             |e| scheme.is_active_cell(e) || is_robin(e),
+            |e| Rule::full_if(is_robin(e) || scheme.a.varies() || !b.is_zero_in(e)),
             |e, at| match scheme.boundary_of(e) {
                 None => Ok((scheme.a.at(e, at.position)?, b.at(e, at.position)?)),
                 Some(boundary) => Ok((Tensor::ZERO, boundary.transfer(at.position)?)),
@@ -258,10 +260,11 @@ impl<'a> FiniteElements<'a> {
             (self.is_active_cell(e) && !f.is_zero_in(e))
                 || self.boundary_of(e).is_some_and(|b| !b.is_dirichlet())
         };
-        let mut supply = moments(self.space, included, |e, at| match self.boundary_of(e) {
-            None => f.at(e, at.position),
-            Some(boundary) => boundary.inflow(at.position, time, 0.0),
-        })?;
+        let mut supply =
+            moments(self.space, included, Rule::Full, |e, at| match self.boundary_of(e) {
+                None => f.at(e, at.position),
+                Some(boundary) => boundary.inflow(at.position, time, 0.0),
+            })?;
         for (number, source) in self.equation.sources.iter().enumerate() {
             let weights = self
                 .locate(source.at)
@@ -305,6 +308,24 @@ impl Scheme for FiniteElements<'_> {
         Ok(self.numbering.gather(|site| supply[site]))
     }
 
+    fn mass(&self, capacity: &Field) -> Result<Matrix> {
+        let capacity = Coefficient::new(
+            "capacity",
+            capacity,
+            Range::Positive,
+            0.0,
+            self.space,
+            &self.is_active,
+        )?;
+        let locals = LocalMatrices::new(
+            self.space,
+            |e| self.is_active_cell(e),
+            |_| Rule::Full,
+            |e, at| Ok((Tensor::ZERO, capacity.at(e, at.position)?)),
+        )?;
+        locals.sum(&Vec::from_iter(0..self.space.count() as u32), self.space.count(), Some)
+    }
+
     /// How much the data vary within each element bounds the error of quadrature. A mesh may also
     /// stand for a curved shape, whose size it misses by O(h²).
     fn load_uncertainty(&self) -> Result<Vec<f64>> {
@@ -320,6 +341,7 @@ impl Scheme for FiniteElements<'_> {
         let bounds = moments(
             self.space,
             |e| self.is_active_cell(e) || self.condition_of(e).is_some(),
+            Rule::Full,
             |e, at| {
                 let (centre, here) = (mesh.centre(e), density(e, at.position)?);
                 let opposite =
@@ -350,7 +372,9 @@ impl Scheme for FiniteElements<'_> {
                 - exact.as_ref().map_or(Ok(0.0), |x| x.at(e, at.position))?)
             .powi(2))
         };
-        exact.is_some().then(|| assembly::integral(self.space, |e| self.is_active_cell(e), error))
+        exact
+            .is_some()
+            .then(|| assembly::integral(self.space, |e| self.is_active_cell(e), Rule::Full, error))
     }
 
     fn boundary_flows(&self, snapshot: Snapshot<'_>) -> Result<Vec<(String, f64)>> {

@@ -2,7 +2,7 @@
 
 use super::FiniteElements;
 use super::assembly::integral;
-use super::space::{Sample, combine, dot};
+use super::space::{Rule, Sample, combine, dot};
 use crate::discretize::{Scheme, Snapshot};
 use crate::domain::{Array, Dataset, Location, Point, Shape};
 use crate::error::Result;
@@ -21,6 +21,7 @@ impl FiniteElements<'_> {
         integral(
             self.space,
             |e| self.is_active_cell(e),
+            Rule::full_if(self.a.varies()),
             |cell, at| {
                 let gradient = self.gradient(cell, at, u);
                 Ok(dot(self.a.at(cell, at.position)?.times(gradient), gradient))
@@ -32,13 +33,13 @@ impl FiniteElements<'_> {
     /// Where held boundaries meet they share that by the size of their facets.
     pub(super) fn outflows(
         &self,
-        Snapshot { u, time, .. }: Snapshot<'_>,
+        snapshot @ Snapshot { u, time, .. }: Snapshot<'_>,
     ) -> Result<Vec<(String, f64)>> {
         let (supply, rows) = (self.supply(time)?, Rows::of(&self.held_rows));
         let (mut flows, mut claims) = (vec![0.0; self.equation.boundaries.len()], Vec::new());
         for (e, entry, boundary) in self.facets() {
             let mut size = 0.0;
-            self.space.integrate(e, |at| {
+            self.space.integrate(e, Rule::Full, |at| {
                 size += at.weight;
                 boundary
                     .inflow(at.position, time, self.value(e, at, u))
@@ -59,8 +60,9 @@ impl FiniteElements<'_> {
         }
         claims.sort_by_key(|claim| claim.0);
         for (k, claims) in claims.chunk_by(|p, q| p.0 == q.0).enumerate() {
-            let left_over =
-                supply[claims[0].0] - rows.row(k).map(|(site, entry)| entry * u[site]).sum::<f64>();
+            let left_over = supply[claims[0].0]
+                - snapshot.stored_at(claims[0].0)
+                - rows.row(k).map(|(site, entry)| entry * u[site]).sum::<f64>();
             let total: f64 = claims.iter().map(|claim| claim.2).sum();
             claims
                 .iter()
@@ -82,7 +84,7 @@ impl FiniteElements<'_> {
         flux.par_chunks_mut(3).enumerate().filter(|cell| self.is_active[cell.0]).try_for_each(
             |(cell, flux)| {
                 let mut volume = 0.0;
-                self.space.integrate(cell, |at| {
+                self.space.integrate(cell, Rule::full_if(self.a.varies()), |at| {
                     volume += at.weight;
                     let conducted = self.a.at(cell, at.position)?.times(self.gradient(cell, at, u));
                     flux.iter_mut()

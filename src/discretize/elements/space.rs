@@ -19,6 +19,21 @@ pub(crate) struct ElementSpace {
     wrapped: Option<Vec<u32>>,
 }
 
+/// Which quadrature an element needs.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Rule {
+    Full,
+    /// Its data are constant and no two basis functions are multiplied, so on a straight simplex
+    /// one point is exact.
+    Linear,
+}
+
+impl Rule {
+    pub fn full_if(is_needed: bool) -> Self {
+        if is_needed { Self::Full } else { Self::Linear }
+    }
+}
+
 /// The basis at one point of an element.
 pub(super) struct Sample<'a> {
     pub position: Point,
@@ -114,7 +129,7 @@ impl ElementSpace {
 
     /// Visits the points of a rule on an element, in either orientation.
     #[inline]
-    pub(super) fn visit(
+    fn visit(
         &self,
         e: usize,
         rule: &[(f64, Basis)],
@@ -160,9 +175,15 @@ impl ElementSpace {
     pub(super) fn integrate(
         &self,
         e: usize,
+        rule: Rule,
         visit: impl FnMut(&Sample<'_>) -> Result<()>,
     ) -> Result<()> {
-        self.visit(e, &self.mesh.element(e).quadrature, visit)
+        let element = self.mesh.element(e);
+        self.visit(
+            e,
+            if rule == Rule::Full { &element.quadrature } else { &element.linear_rule },
+            visit,
+        )
     }
 
     /// The weights of the sites at a point in one of the active cells.

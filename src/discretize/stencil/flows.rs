@@ -1,7 +1,7 @@
 //! What flows through a stencil's network: the energy, and the flow through each boundary.
 
 use super::{Face, Stencil};
-use crate::discretize::{Boundary, Snapshot, UnitCell};
+use crate::discretize::{Boundary, Snapshot};
 use crate::domain::Centering;
 use crate::error::Result;
 use std::collections::HashMap;
@@ -57,7 +57,8 @@ impl<'a> Stencil<'a> {
                 let face = self.face(index, side, time)?;
                 outflow += if boundary.is_dirichlet() && self.sites.centering == Centering::Nodes {
                     let produced = (f.at(face.site) - self.b.at(face.site) * u[face.site])
-                        * self.sites.volume(index);
+                        * self.sites.volume(index)
+                        - snapshot.stored_at(face.site);
                     self.reaction(
                         &face,
                         side,

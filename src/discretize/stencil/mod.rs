@@ -6,14 +6,13 @@
 mod flows;
 mod periodic;
 mod pieces;
+mod sensitivity;
 mod view;
 
 use super::equation::{assign_sides, empty_domain, outside, steps_within};
 use super::numbering::Role;
 use super::pieces::Unknowns;
-use super::{
-    Boundary, Condition, Discrete, Equation, Numbering, Scheme, Snapshot, UnitCell, Weights,
-};
+use super::{Boundary, Condition, Discrete, Equation, Numbering, Scheme, Snapshot, Weights};
 use crate::domain::{Centering, Dataset, GridSites, Point};
 use crate::error::{Error, Result};
 use crate::field::{Field, Places, Range, Samples, Subset};
@@ -398,7 +397,7 @@ impl Scheme for Stencil<'_> {
         axes.iter().all(|a| a.find(&self.inside(), |a| a != first).is_none()).then_some(first)
     }
 
-    fn unit_cell(&self) -> Option<&dyn UnitCell> {
+    fn stencil(&self) -> Option<&Stencil<'_>> {
         Some(self)
     }
 }

@@ -1,11 +1,12 @@
 //! A stencil as the unit cell of a periodic medium: u = w - x along one axis, with w periodic.
 
 use super::Stencil;
-use crate::discretize::{Snapshot, UnitCell};
+use crate::discretize::Snapshot;
 use crate::linalg::lists::Lists;
 
-impl UnitCell for Stencil<'_> {
-    fn drive(&self, axis: usize) -> Vec<f64> {
+impl Stencil<'_> {
+    /// The right-hand side for w.
+    pub fn drive(&self, axis: usize) -> Vec<f64> {
         self.numbering.gather(|site| {
             let conductance =
                 |side| self.link(site, self.sites.index(site), side).map_or(0.0, |link| link.1);
@@ -13,7 +14,8 @@ impl UnitCell for Stencil<'_> {
         })
     }
 
-    fn mutual_energy(&self, p: Snapshot<'_>, q: Snapshot<'_>) -> f64 {
+    /// The discrete ∫ a ∇p · ∇q, over the links.
+    pub fn mutual_energy(&self, p: Snapshot<'_>, q: Snapshot<'_>) -> f64 {
         self.numbering.sum(|site| {
             let index = self.sites.index(site);
             let links = [1, 3, 5][..self.sites.grid.dimension].iter().filter_map(|&side| {
@@ -28,9 +30,11 @@ impl UnitCell for Stencil<'_> {
         })
     }
 
+    /// Along which axes some piece runs on from one copy of the cell to the next.
+    ///
     /// Pieces of the cut-open cell are placed in copies of it by following the links that wrap
     /// around. A piece that is reached in two copies runs on for ever.
-    fn percolates(&self) -> [bool; 3] {
+    pub fn percolates(&self) -> [bool; 3] {
         let (labels, count) = self.label_pieces_within(|index, axis| index[axis] > 0);
         let mut crossings = Vec::new();
         for axis in 0..self.sites.grid.dimension {

@@ -105,7 +105,21 @@ impl<'a> Cursor<'a> {
     }
 
     /// A tag or a count: an `int` in format 2.2, and a `size_t` in 4.1.
+    #[inline]
     pub fn size(&mut self) -> Result<u64> {
+        // Most of a text file is short whole numbers.
+        let rest = self.rest().trim_ascii_start();
+        let digits = rest.iter().take(18).take_while(|byte| byte.is_ascii_digit());
+        let (length, value) = digits.fold((0, 0), |(length, value), byte| {
+            (length + 1, 10 * value + u64::from(byte - b'0'))
+        });
+        if self.binary.is_none()
+            && length > 0
+            && rest.get(length).is_some_and(u8::is_ascii_whitespace)
+        {
+            self.position = self.bytes.len() - rest.len() + length;
+            return Ok(value);
+        }
         self.number(
             self.binary.map_or(Binary::U64, |binary| binary.1),
             |word| word.parse().ok(),

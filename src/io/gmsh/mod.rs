@@ -49,7 +49,13 @@ pub(crate) fn parse(mut bytes: Vec<u8>, notes: &mut Vec<String>) -> Result<Mesh>
     let (mut cursor, mut parsed) =
         (Cursor::new(&bytes), Parsed { memberships: vec![vec![]], ..Parsed::default() });
     parsed.sections(&mut cursor, notes).map_err(|error| cursor.place(error))?;
-    Mesh::new(parsed.points, &parsed.elements, parsed.groups, parsed.memberships)
+    Mesh::new(
+        parsed.points,
+        &parsed.elements,
+        parsed.groups,
+        parsed.memberships,
+        !parsed.is_version_4,
+    )
 }
 
 impl Parsed {
@@ -242,7 +248,14 @@ impl Parsed {
             let found = direct.or_else(|| {
                 self.tags.binary_search_by_key(&wanted, |known| known.0).ok().map(|k| &self.tags[k])
             });
-            *node = found.ok_or_else(|| damaged(format!("element {tag} uses node {wanted}, which is out of range: no node has that tag")))?.1;
+            *node = found
+                .ok_or_else(|| {
+                    damaged(format!(
+                        "element {tag} uses node {wanted}, which is out of range: no node has \
+                         that tag"
+                    ))
+                })?
+                .1;
         }
         self.elements.push(kind, nodes[..count].iter().copied(), tag, membership);
         Ok(())

@@ -179,7 +179,11 @@ pub(super) fn read(text: &str, request: &Request<'_>) -> Result<Contents> {
         .into_iter()
         .any(|name| values_of(name).is_some())
     {
-        contents.notes.push("its corner-point or block geometry is not used: the cells are those of the problem's grid".into());
+        contents.notes.push(
+            "its corner-point or block geometry is not used: the cells are those of the problem's \
+             grid"
+                .into(),
+        );
     }
     if wanted != "ACTNUM" && values_of("ACTNUM").is_some() {
         contents.notes.push("its ACTNUM applies only if it is given as the `mask`".into());
@@ -297,6 +301,7 @@ fn unsupported(keyword: Word<'_>, target: &str) -> Error {
     );
     Error::input(
         cause,
-        "export the final array from your simulator, or point `path` at the file that holds its values",
+        "export the final array from your simulator, or point `path` at the file that holds its \
+         values",
     )
 }

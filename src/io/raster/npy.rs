@@ -94,7 +94,8 @@ fn data_type(text: &str) -> Result<(Binary, ByteOrder)> {
         "f8" => Binary::F64,
         _ => {
             let cause = format!(
-                "its values have the type `{code:.20}`, and complex, text and object types are not supported"
+                "its values have the type `{code:.20}`, and complex, text and object types are \
+                 not supported"
             );
             return Err(Error::input(cause, "save `array.astype(float)`"));
         }

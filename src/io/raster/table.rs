@@ -36,7 +36,8 @@ fn extent(table: &Table) -> Extent {
         flat("a single row or column")
     } else if table.may_have_decimal_commas {
         flat(
-            "two to a line, if the commas separate them; for decimal commas, end each line with `;`",
+            "two to a line, if the commas separate them; for decimal commas, end each line with \
+             `;`",
         )
     } else if columns > 2
         && table.values[..columns].iter().zip(0..).all(|(&value, i)| value == f64::from(i))
@@ -44,7 +45,7 @@ fn extent(table: &Table) -> Extent {
         flat("its first row, 0, 1, 2 …, may be column numbers")
     } else if table.paragraphs > 1
         && 2 * table.paragraphs <= rows
-        && rows % table.paragraphs == 0
+        && rows.is_multiple_of(table.paragraphs)
         && rows / table.paragraphs > 2
     {
         flat("its blocks may be layers")

@@ -38,7 +38,7 @@ impl Amg {
     }
 
     /// Sets how many of the finest levels are coarsened twice, which makes the set-up and each
-    /// cycle cheaper and the cycles more. The default is 1 in 3D for a few solves, and otherwise 0.
+    /// cycle cheaper and the cycles more. The default is 1 for one or two solves, else 0.
     #[must_use]
     pub fn with_aggressive_levels(self, levels: usize) -> Self {
         Self { aggressive_levels: Some(levels), ..self }
@@ -93,9 +93,8 @@ impl Method for Amg {
         const WORKING_COPIES: usize = 5;
         self.validate()?;
         let matrix = Definite::new(system)?;
-        let aggressive = self
-            .aggressive_levels
-            .unwrap_or_else(|| usize::from(context.solves() < 8 && system.dimension() == 3));
+        let aggressive =
+            self.aggressive_levels.unwrap_or_else(|| usize::from(context.solves() < 3));
         context.require_memory(WORKING_COPIES * size_of::<Entry>() * system.matrix().nnz())?;
         let mut a = Sparse::build(system.size(), 0, |i, _, rows| {
             rows.push(matrix.row(i).map(|(j, value)| Entry { column: j as u32, value }))

@@ -21,7 +21,6 @@ pub(super) struct Children<'a> {
 
 /// Sums the fronts of a cell's children and eliminates its interior. Stores the step in `panels`
 /// and the Schur complement in `front`.
-
 pub(super) fn eliminate<T: Stored>(
     layout: &Layout,
     cell: usize,

@@ -213,8 +213,10 @@ impl OrthoPhif {
     }
 
     /// The tolerance, the finest level's, and the leaf with the least time on the paper's problem.
-    fn fastest(dimension: usize, solves: usize) -> (f64, Option<f64>, usize) {
-        match (dimension, solves) {
+    fn fastest(dimension: usize, context: &Context<'_>) -> (f64, Option<f64>, usize) {
+        match (dimension, context.solves()) {
+            (2, _) if context.wants_square_root() => (1e-6, None, 12),
+            (_, _) if context.wants_square_root() => (1e-4, None, 6),
             (2, ..=3) => (1e-3, None, 16),
             (2, _) => (1e-5, None, 8),
             (_, ..=7) => (0.1, Some(0.35), 4),
@@ -239,13 +241,23 @@ impl OrthoPhif {
             return Err(Error::input("a vector to preserve does not fit the system", remedy));
         }
         self.check_finest()?;
-        let (fastest, finest, leaf) = Self::fastest(system.dimension(), context.solves());
+        let (fastest, finest, leaf) = Self::fastest(system.dimension(), context);
         let chosen = finest.filter(|_| self.accuracy.tolerance.is_none() && self.finest.is_none());
         let tolerance = self.accuracy.tolerance.unwrap_or(fastest);
         let accuracy = Accuracy { tolerance: Some(tolerance), ..self.accuracy };
-        let enough = if tolerance >= 1e-5 { Storage::Single } else { Storage::Double };
+        let paper = accuracy.recipe(system, |accuracy| self.label(accuracy))?;
+        let enough = if tolerance >= 1e-5 && !context.wants_square_root() {
+            Storage::Single
+        } else {
+            Storage::Double
+        };
         Ok(Recipe {
-            leaf: self.accuracy.leaf.unwrap_or(leaf),
+            // Large leaves are cheap only on a grid, where their interiors are banded.
+            leaf: self.accuracy.leaf.unwrap_or(if system.geometry().is_lattice() {
+                leaf
+            } else {
+                paper.leaf
+            }),
             notes: Vec::from_iter(chosen.map(|finest| {
                 format!(
                     "it chose this with `finest: {finest}`, a looser tolerance on the first levels"
@@ -257,7 +269,7 @@ impl OrthoPhif {
             compression: Compression::Orthogonal,
             storage: self.storage.unwrap_or(enough),
             preserved: &self.preserved,
-            ..accuracy.recipe(system, |accuracy| self.label(accuracy))?
+            ..paper
         })
     }
 }

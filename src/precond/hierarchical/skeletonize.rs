@@ -13,7 +13,6 @@ use faer::{MatMut, MatRef};
 /// groups are kept whole. Stores the step in `transform`, and returns the rank.
 ///
 /// The record is left with the skeleton and its new diagonal block.
-
 pub(super) fn skeletonize<T: Stored>(
     active @ Active { recipe, layout, .. }: &Active<'_>,
     group: usize,

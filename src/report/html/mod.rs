@@ -60,6 +60,7 @@ pub(super) fn page(
     )?;
     writeln!(out, r#"<h1>{title}</h1><p class="quiet">{}</p>"#, escape(&report.headline()))?;
     write_summary(out, report)?;
+    write_courses(out, report)?;
     write_convergence(out, &report.runs)?;
     write_costs(out, &report.runs)?;
     write_break_even(out, &report.runs)?;
@@ -104,6 +105,32 @@ fn write_summary(out: &mut String, report: &Report) -> Result {
     out.push_str("</dl><ul>");
     report.notes.iter().try_for_each(|note| writeln!(out, "<li>{}</li>", escape(note)))?;
     writeln!(out, "</ul>")
+}
+
+/// The probes of a transient run against time, or the misfit of an inversion.
+fn write_courses(out: &mut String, report: &Report) -> Result {
+    if let Some(history) = report.transient.as_ref().filter(|history| !history.probes.is_empty()) {
+        let names: Vec<String> = (1..=history.probes.len()).map(|k| format!("probe {k}")).collect();
+        let points = |number: usize| {
+            history.times.iter().zip(&history.probes[number]).map(|(&time, &u)| [time, u]).collect()
+        };
+        let series = (0..names.len())
+            .map(|number| Series { number, name: names[number].clone(), points: points(number) })
+            .collect();
+        out.push_str("<h2>Probes</h2>");
+        Chart { labels: ["time", "u"], is_logarithmic: false, series }.write(out)?;
+        write_legend(out, names.iter().map(String::as_str).enumerate())?;
+    }
+    let Some(inverse) = &report.inverse else { return Ok(()) };
+    let points =
+        inverse.misfit_history.iter().enumerate().map(|(k, &misfit)| [k as f64, misfit]).collect();
+    out.push_str("<h2>Misfit</h2>");
+    Chart {
+        labels: ["evaluation", "misfit"],
+        is_logarithmic: true,
+        series: vec![Series { number: 0, name: "misfit".into(), points }],
+    }
+    .write(out)
 }
 
 fn write_convergence(out: &mut String, runs: &[Run]) -> Result {
@@ -213,7 +240,10 @@ fn write_break_even(out: &mut String, runs: &[Run]) -> Result {
     if successful(runs).count() < 2 || leaders.is_empty() {
         return Ok(());
     }
-    out.push_str("<h2>When one method overtakes another</h2><table><tr><th>fastest</th><th>number of solves</th></tr>");
+    out.push_str(
+        "<h2>When one method overtakes another</h2><table><tr><th>fastest</th><th>number of \
+         solves</th></tr>",
+    );
     for (k, &(number, first)) in leaders.iter().enumerate() {
         let last = leaders.get(k + 1).map_or(" or more".into(), |next| {
             if next.1 > first + 1.0 {

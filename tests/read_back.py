@@ -1,0 +1,61 @@
+"""Reads each kind of output back with VTK itself: read_back.py PATH_TO_PHIF."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import vtk
+from vtk.util.numpy_support import vtk_to_numpy
+
+PROBLEMS = Path(__file__).resolve().parent.parent / "problems"
+
+
+def run(name: str, out: Path, *flags: str) -> Any:
+    command = [sys.argv[1], str(PROBLEMS / name), "--json", "--out", str(out), *flags]
+    return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+
+
+def read(path: Path) -> Any:
+    reader = vtk.vtkXMLGenericDataObjectReader()
+    reader.SetFileName(str(path))
+    reader.Update()
+    return reader.GetOutput()
+
+
+def image_with_hidden_cells(out: Path) -> None:
+    report = run("porous.ron", out, "--cells", "30,26,22")
+    image = read(out / "solution.vti")
+    visible = [image.IsCellVisible(cell) for cell in range(image.GetNumberOfCells())]
+    flux = vtk_to_numpy(image.GetCellData().GetArray("flux"))
+    assert image.GetDimensions() == (31, 27, 23)
+    assert np.isclose(np.mean(visible), report["effective"]["conducting_fraction"])
+    assert np.isclose(flux[:, 0].mean(), report["effective"]["x"])
+
+
+def mesh_of_quadratic_elements(out: Path) -> None:
+    report = run("bracket.ron", out)
+    mesh = read(out / "solution.vtu")
+    u = vtk_to_numpy(mesh.GetPointData().GetArray("u"))
+    assert mesh.GetCellType(0) == vtk.VTK_QUADRATIC_TRIANGLE
+    assert u.max() == report["solution"]["max"]
+    assert set(vtk_to_numpy(mesh.GetCellData().GetArray("region"))) == {1, 2}
+
+
+def series_in_time(out: Path) -> None:
+    report = run("heat.ron", out, "--cells", "16,8")
+    steps = ElementTree.parse(out / "solution.pvd").findall("Collection/DataSet")
+    arrays = [read(out / step.attrib["file"]).GetPointData().GetArray("u") for step in steps]
+    assert len(steps) == 21 and float(steps[-1].attrib["timestep"]) == 2
+    assert vtk_to_numpy(arrays[-1]).max() == report["solution"]["max"]
+
+
+if __name__ == "__main__":
+    for check in image_with_hidden_cells, mesh_of_quadratic_elements, series_in_time:
+        with tempfile.TemporaryDirectory() as folder:
+            check(Path(folder))
+        print("ok", check.__name__)
