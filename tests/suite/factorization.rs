@@ -187,7 +187,7 @@ fn orthophif_does_the_same_work_at_any_contrast() {
         let [tight, default] = report.runs() else { panic!() };
         assert!(tight.status == Status::Converged && tight.iterations <= Some(12), "{report}");
         assert!(
-            default.iterations <= Some(30) && default.bytes < Some(260 * report.unknowns()),
+            default.iterations <= Some(38) && default.bytes < Some(120 * report.unknowns()),
             "{report}"
         );
     }

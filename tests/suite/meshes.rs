@@ -123,8 +123,8 @@ impl Mesh {
         let names = format!("3\n{dimension} 1 \"left\"\n{dimension} 2 \"right\"\n1 7 \"inlet\"");
         out.extend(
             format!(
-                "$EndMeshFormat\n$Remarks\n$Nodes\n$EndRemarks\n$PhysicalNames\n{names}\\
-                 n$EndPhysicalNames\n"
+                "$EndMeshFormat\n$Remarks\n$Nodes\n$EndRemarks\n$PhysicalNames\n{names}\n\
+                 $EndPhysicalNames\n"
             )
             .bytes(),
         );
@@ -261,9 +261,9 @@ fn a_bad_mesh_is_named_with_its_fault() {
     for (bad, words) in [
         (text.replace("2.2 0", "4 0"), ["format, 4,", "-format msh41"]),
         (text.replace("2 2 2 1 1 27 9 3", "2 2 2 1 1 27 15 3"), ["element 2", "degenerate"]),
-        (text.replace("2 2 2 1 1 27 9 3", "2 2 2 1 1 27 9 4"), ["line 28", "node 4"]),
+        (text.replace("2 2 2 1 1 27 9 3", "2 2 2 1 1 27 9 4"), ["line 29", "node 4"]),
         (text.replace("2 2 2 1 1 27", "2 7 2 1 1 27"), ["pyramid", "tetrahedra"]),
-        (text[..text.len() - 30].into(), ["line 29", "truncated"]),
+        (text[..text.len() - 30].into(), ["line 30", "truncated"]),
     ] {
         assert_refused(&on(&Saved::new("m.msh", bad), ""), &words);
     }

@@ -35,14 +35,17 @@ pub(crate) fn read(path: &Path, memory: MemoryLimit, notes: &mut Vec<String>) ->
 }
 
 pub(crate) fn parse(mut bytes: Vec<u8>, notes: &mut Vec<String>) -> Result<Mesh> {
-    if matches!(
-        bytes[..],
-        [0xFF, 0xFE, ..]
-            | [0xFE, 0xFF, ..]
-            | [0xEF, 0xBB, 0xBF, ..]
-            | [b'$', 0, ..]
-            | [0, b'$', ..]
-    ) {
+    // Only text can be decoded: in a binary file that would change the numbers.
+    if !bytes.contains(&b'\n')
+        || matches!(
+            bytes[..],
+            [0xFF, 0xFE, ..]
+                | [0xFE, 0xFF, ..]
+                | [0xEF, 0xBB, 0xBF, ..]
+                | [b'$', 0, ..]
+                | [0, b'$', ..]
+        )
+    {
         bytes = super::text::decode(bytes)?.into_bytes();
     }
 
