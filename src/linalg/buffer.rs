@@ -32,7 +32,12 @@ impl<T: Pod> Buffer<T> {
     pub fn scratch(&mut self, len: usize) -> &mut [T] {
         if self.len() < len {
             *self = Self::default();
-            *self = Self::zeroed(len + len / 8);
+            // Mapped pages cost nothing until they are touched, and growing again would clear them anew.
+            *self = Self::zeroed(if len * size_of::<T>() < HUGE_PAGE {
+                len + len / 8
+            } else {
+                2 * len
+            });
         }
         &mut self[..len]
     }

@@ -35,8 +35,19 @@ impl<'a> Definite<'a> {
 
     #[inline(always)]
     pub fn row(&self, i: usize) -> impl Iterator<Item = (usize, f64)> + Clone + 'a {
+        self.row_times(self.scale, i)
+    }
+
+    /// For methods that never multiply two entries, and so do not mind the units.
+    #[inline(always)]
+    pub fn unscaled_row(&self, i: usize) -> impl Iterator<Item = (usize, f64)> + Clone + 'a {
+        self.row_times(1.0, i)
+    }
+
+    #[inline(always)]
+    fn row_times(&self, scale: f64, i: usize) -> impl Iterator<Item = (usize, f64)> + Clone + 'a {
         let is_anchor = !self.anchors.is_empty() && self.anchors.binary_search(&(i as u32)).is_ok();
-        let (scale, on_diagonal) = (self.scale, if is_anchor { 2.0 } else { 1.0 } * self.scale);
+        let on_diagonal = if is_anchor { 2.0 * scale } else { scale };
         self.rows
             .row(i)
             .map(move |(j, value)| (j, value * if i == j { on_diagonal } else { scale }))

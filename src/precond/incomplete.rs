@@ -35,7 +35,7 @@ impl Method for IncompleteCholesky {
     ) -> Result<Box<dyn Preconditioner + 'a>> {
         // On a symmetric matrix, ILU(0) with positive pivots is IC(0) in the form L D Lᵀ.
         let matrix = Definite::new(system)?;
-        let row = |i| matrix.row(i).map(|(j, value)| (j, value / matrix.scale));
+        let row = |i| matrix.unscaled_row(i);
         Ok(Box::new(
             Triangles::shifted(system, context, row, |pivot| pivot)?
                 .ok_or_else(indefinite_matrix)?,

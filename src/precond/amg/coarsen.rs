@@ -129,7 +129,8 @@ fn first_pass(strong: &Pattern, first: usize, points: &mut [Point], lone: Point)
         }
         within(i).for_each(|k| adjust(k, -1, points));
     }
-    let is_on_border = |i: usize| within(i).count() < strong.row(first + i).len();
+    let is_on_border =
+        |i: usize| strong.row(first + i).iter().any(|&j| (j as usize).wrapping_sub(first) >= n);
     let reopened: Vec<usize> =
         (0..n).filter(|&i| points[i] == Point::Coarse && is_on_border(i)).collect();
     for i in reopened.iter().flat_map(|&i| dependents[i].iter().map(|&j| j as usize)) {

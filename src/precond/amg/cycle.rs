@@ -10,7 +10,7 @@ use crate::linalg::pool::Pool;
 use crate::linalg::preconditioner::{Details, Level, Preconditioner};
 use crate::linalg::simd::dispatch;
 use crate::linalg::sparse::GRAIN;
-use crate::linalg::vector::{self, map_columns};
+use crate::linalg::vector::map_columns;
 use crate::linalg::{LANES, Lanes};
 use rayon::prelude::*;
 
@@ -32,7 +32,6 @@ pub(super) struct Hierarchy {
     /// U with U Uᵀ the inverse of the coarsest matrix, and its order.
     coarsest: (Vec<f64>, usize),
     table: Vec<Level>,
-    scale: f64,
     work: Pool<Buffer<f64>>,
 }
 
@@ -54,12 +53,7 @@ fn for_rows<V: Values>(matrix: &Sparse, y: &mut [V], rule: impl Fn(usize, &[Entr
 
 impl Hierarchy {
     /// `None` if the `last` matrix is not positive definite.
-    pub fn new(
-        stages: Vec<Stage>,
-        last: &Sparse,
-        mut table: Vec<Level>,
-        scale: f64,
-    ) -> Option<Self> {
+    pub fn new(stages: Vec<Stage>, last: &Sparse, mut table: Vec<Level>) -> Option<Self> {
         let n = last.len();
         let (mut l, mut u) = (vec![0.0; n * n], vec![0.0; n * n]);
         (0..n).for_each(|i| {
@@ -78,7 +72,7 @@ impl Hierarchy {
             bytes: size_of_val(&u[..]),
             ..Level::default()
         }));
-        Some(Self { stages, coarsest: (u, n), table, scale, work: Pool::default() })
+        Some(Self { stages, coarsest: (u, n), table, work: Pool::default() })
     }
 
     fn run<V: Values>(&self, b: &[V], x: &mut [V]) {
@@ -86,7 +80,6 @@ impl Hierarchy {
         let slots = 3 * self.table.iter().map(|level| level.unknowns).sum::<usize>() - 2 * b.len();
         let work = bytemuck::cast_slice_mut(work.scratch(slots * V::WIDTH));
         rayon::scope(|_| self.cycle(&self.stages, b, x, work));
-        vector::scale(bytemuck::cast_slice_mut(x), self.scale);
     }
 
     fn cycle<V: Values>(&self, stages: &[Stage], b: &[V], x: &mut [V], mut work: &mut [V]) {

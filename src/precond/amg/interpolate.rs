@@ -1,6 +1,6 @@
 //! Interpolation from the coarse points.
 
-use super::rows::{Accumulator, Entry, Pattern, Sparse};
+use super::rows::{Entry, Pattern, Sparse};
 use crate::linalg::NONE;
 use crate::linalg::lists::Lists;
 
@@ -44,9 +44,9 @@ pub(super) fn extended(a: &Sparse, strong: &Pattern, coarse: &[u32]) -> Sparse {
         // The point itself collects the diagonal and whatever cannot be interpolated.
         weights.add(i as u32, 0.0);
         for (entry, is_strong) in with_strength(a.row(i), strong.row(i)) {
-            if weights.get(entry.column).is_some() {
-                weights.add(entry.column, entry.value);
-            } else if !is_strong || !distribute(entry.value, a.row(entry.column), weights) {
+            if let Some(weight) = weights.get(entry.column) {
+                weight.value += entry.value;
+            } else if !is_strong || !weights.distribute(entry.value, a.row(entry.column)) {
                 weights.add(i as u32, entry.value);
             }
         }
@@ -54,20 +54,6 @@ pub(super) fn extended(a: &Sparse, strong: &Pattern, coarse: &[u32]) -> Sparse {
         weights.entries.iter_mut().for_each(|entry| entry.column = coarse[entry.column as usize]);
         push_truncated(&mut weights.entries, -1.0 / diagonal, rows);
     })
-}
-
-/// Shares `amount` among the points in `weights`, in proportion to the negative entries of `row`.
-fn distribute(amount: f64, row: &[Entry], weights: &mut Accumulator) -> bool {
-    let negative = || row.iter().filter(|entry| entry.value < 0.0);
-    let total: f64 = negative()
-        .filter(|entry| weights.get(entry.column).is_some())
-        .map(|entry| entry.value)
-        .sum();
-    let share = amount / total;
-    negative().for_each(|entry| {
-        weights.get(entry.column).into_iter().for_each(|weight| weight.value += share * entry.value)
-    });
-    total < 0.0
 }
 
 /// Stüben's multipass interpolation, for aggressive coarsening: in each pass, a point takes from

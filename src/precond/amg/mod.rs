@@ -67,8 +67,8 @@ impl Amg {
             interpolate::extended(a, &strong, &coarse)
         };
         drop(strong);
-        let r = p.transposed(count);
-        let galerkin = r.times(&a.times(&p, count), count);
+        let (r, ap) = rayon::join(|| p.transposed(count), || a.times(&p, count));
+        let galerkin = r.times(&ap, count);
         Some((Transfer { p, r }, galerkin))
     }
 }
@@ -97,7 +97,7 @@ impl Method for Amg {
             self.aggressive_levels.unwrap_or_else(|| usize::from(context.solves() < 3));
         context.require_memory(WORKING_COPIES * size_of::<Entry>() * system.matrix().nnz())?;
         let mut a = Sparse::build(system.size(), 0, |i, _, rows| {
-            rows.push(matrix.row(i).map(|(j, value)| Entry { column: j as u32, value }))
+            rows.push(matrix.unscaled_row(i).map(|(j, value)| Entry { column: j as u32, value }))
         });
         let (mut stages, mut table) = (Vec::new(), Vec::<Level>::new());
         while a.len() > COARSEST {
@@ -122,6 +122,6 @@ impl Method for Amg {
             });
             stages.push(stage);
         }
-        Ok(Box::new(Hierarchy::new(stages, &a, table, matrix.scale).ok_or_else(indefinite_matrix)?))
+        Ok(Box::new(Hierarchy::new(stages, &a, table).ok_or_else(indefinite_matrix)?))
     }
 }

@@ -25,6 +25,8 @@ pub(super) struct Accumulator {
     pub entries: Vec<Entry>,
     /// Stale places are told from true ones by looking, so nothing has to be cleared.
     places: Vec<u32>,
+    /// The places and values that `distribute` found.
+    shares: Vec<(u32, f64)>,
 }
 
 impl Accumulator {
@@ -33,6 +35,24 @@ impl Accumulator {
         self.entries
             .get_mut(self.places[column as usize] as usize)
             .filter(|entry| entry.column == column)
+    }
+
+    /// Shares `amount` among the columns that are present, in proportion to the negative entries
+    /// that `row` has in them. Returns whether it has any.
+    pub fn distribute(&mut self, amount: f64, row: &[Entry]) -> bool {
+        let (Some(last), mut count) = (self.entries.len().checked_sub(1), 0) else { return false };
+        self.shares.resize(self.shares.len().max(row.len()), (0, 0.0));
+        // Without a branch, which could not be predicted.
+        for &Entry { column, value } in row {
+            let place = self.places[column as usize].min(last as u32);
+            self.shares[count] = (place, value);
+            count += usize::from((self.entries[place as usize].column == column) & (value < 0.0));
+        }
+        let share = amount / self.shares[..count].iter().map(|share| share.1).sum::<f64>();
+        self.shares[..count]
+            .iter()
+            .for_each(|&(place, value)| self.entries[place as usize].value += share * value);
+        count > 0
     }
 
     #[inline]

@@ -96,12 +96,8 @@ impl Smoother {
 
 impl Block {
     fn new(a: &Sparse, first: usize, n: usize) -> Option<Self> {
-        let half = || {
-            Lists::with_capacity(
-                n,
-                (first..first + n).map(|i| a.row(i).len().saturating_sub(1)).sum::<usize>() / 2,
-            )
-        };
+        let room = (first..first + n).map(|i| a.row(i).len().saturating_sub(1)).sum::<usize>() / 2;
+        let half = || Lists::with_capacity(n, room);
         let mut block = Self {
             lower: half(),
             upper: half(),
