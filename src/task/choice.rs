@@ -9,7 +9,8 @@ use crate::system::System;
 const SMALL: [usize; 2] = [20_000, 5_000];
 /// Up to these it takes a minute or so.
 const AFFORDABLE: [usize; 2] = [20_000_000, 500_000];
-/// From this many solves on, the cheaper iterations of `OrthoPhif` repay its set-up in 3D.
+/// From this many solves on, the direct solver is too slow even for a small system: its
+/// triangular solves run on one thread.
 const MANY_SOLVES: usize = 32;
 
 /// What the task wants of a preconditioner.
@@ -47,8 +48,7 @@ pub(super) fn choose(system: &System, need: Need) -> (Vec<Box<dyn Method>>, &'st
             return (vec![ortho, Box::new(Cholesky)], "it has the cheapest square root");
         }
         2 => (vec![ortho, amg], "it is the fastest in 2D"),
-        _ if need.solves() >= MANY_SOLVES => (vec![ortho, amg], "many solves repay its set-up"),
-        _ => (vec![amg, ortho], "it is the fastest for a few solves in 3D"),
+        _ => (vec![amg, ortho], "it is the fastest in 3D"),
     };
     methods.push(if is_within(system, AFFORDABLE) {
         Box::new(Cholesky)
