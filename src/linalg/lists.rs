@@ -72,6 +72,10 @@ impl<T: Copy + Default> Lists<T> {
         self.starts.windows(2).map(|ends| &self.items[ends[0]..ends[1]])
     }
 
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut [T]> {
+        split_by(&mut self.items, self.starts.windows(2).map(|ends| ends[1] - ends[0]))
+    }
+
     pub fn bytes(&self) -> usize {
         size_of_val(&self.starts[..]) + size_of_val(&self.items[..])
     }

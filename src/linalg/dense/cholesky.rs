@@ -58,6 +58,17 @@ pub(crate) fn eliminate_leading(
     Ok(())
 }
 
+/// As [`eliminate_leading`], but X Xᵀ replaces what `update` holds.
+pub(crate) fn eliminate_into(
+    mut columns: MatMut<'_, f64>,
+    update: MatMut<'_, f64>,
+    determinant: &mut LogProduct,
+) -> Result<(), NotPositive> {
+    factor_columns(columns.rb_mut(), determinant)?;
+    update_symmetric(update, Update::Replace, columns.rb().get(columns.ncols().., ..));
+    Ok(())
+}
+
 fn factor_columns(mut a: MatMut<'_, f64>, determinant: &mut LogProduct) -> Result<(), NotPositive> {
     let n = a.ncols();
     if n > SMALL {

@@ -14,7 +14,7 @@ mod small;
 mod tests;
 
 pub(crate) use cholesky::{LogProduct, NotPositive, eliminate_leading, invert_transposed};
-pub(crate) use cholesky::{invert_square, solve_transposed_on_right};
+pub(crate) use cholesky::{eliminate_into, invert_square, solve_transposed_on_right};
 pub(crate) use orthogonal::{orthogonal_completion, triangle_of};
 pub(crate) use packed::{column_start, mirror_lower, mirror_upper, pack, unpack};
 pub(crate) use pivoted::{Cutoff, pivoted_cholesky, pivoted_qr};

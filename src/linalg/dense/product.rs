@@ -1,7 +1,7 @@
 //! Matrix products of any size.
 
 use super::small::{self, Update};
-use super::view_mut;
+use super::{view, view_mut};
 use crate::linalg::buffer::Buffer;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::reborrow::{Reborrow, ReborrowMut};
@@ -27,7 +27,7 @@ pub(crate) fn multiply(c: MatMut<'_, f64>, update: Update, a: MatRef<'_, f64>, b
         small::multiply(c, update, a, b, false);
     } else if rows * columns * depth <= TASK {
         let (accumulate, sign) = accumulation(update);
-        faer::linalg::matmul::matmul(c, accumulate, a, b, sign, Par::Seq);
+        by_columns(b, rows, |b| faer::linalg::matmul::matmul(c, accumulate, a, b, sign, Par::Seq));
     } else if rows >= columns {
         let half = half(rows);
         let ((c0, c1), (a0, a1)) = (c.split_at_row_mut(half), a.split_at_row(half));
@@ -37,6 +37,17 @@ pub(crate) fn multiply(c: MatMut<'_, f64>, update: Update, a: MatRef<'_, f64>, b
         let ((c0, c1), (b0, b1)) = (c.split_at_col_mut(half), b.split_at_col(half));
         rayon::join(|| multiply(c0, update, a, b0), || multiply(c1, update, a, b1));
     }
+}
+
+/// Hands on a right factor that meets `rows` rows, stored by columns if copying it pays. `faer`
+/// reads that factor in place, and is a sixth slower across its columns.
+fn by_columns(b: MatRef<'_, f64>, rows: usize, product: impl FnOnce(MatRef<'_, f64>)) {
+    if b.col_stride() != 1 || rows < 128 || b.nrows() < 32 {
+        return product(b);
+    }
+    let mut copy = vec![0.0; b.nrows() * b.ncols()];
+    small::transpose(view_mut(&mut copy, b.nrows(), b.ncols()), b.transpose());
+    product(view(&copy, b.nrows(), b.ncols()));
 }
 
 /// Half of `n`, in whole register tiles where it is large.
@@ -52,7 +63,9 @@ pub(super) fn update_symmetric(c: MatMut<'_, f64>, update: Update, a: MatRef<'_,
     } else if n * n * depth <= 4 * TASK || n <= 192 {
         let (accumulate, sign) = accumulation(update);
         let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-        triangular::matmul(c, lower, accumulate, a, full, a.transpose(), full, sign, Par::Seq);
+        by_columns(a.transpose(), n / 2, |b| {
+            triangular::matmul(c, lower, accumulate, a, full, b, full, sign, Par::Seq);
+        });
     } else {
         let (top, _, below, bottom) = c.split_at_mut(half(n), half(n));
         let (a0, a1) = a.split_at_row(half(n));

@@ -4,6 +4,7 @@
 //! `[interiors | owned groups | halo | scratch]`, where the halo has copies of the groups that its
 //! cells touch and a later chunk owns. Chunks depend on the matrix alone, not on the threads.
 
+use super::stages::{Family, Stage};
 use super::steps::{CellStep, Chunk, GroupStep, panel_entries};
 use crate::linalg::lists::{Lists, offsets};
 use crate::linalg::panel::PANEL;
@@ -21,7 +22,12 @@ const LEAST_WORK: usize = 1 << 15;
 #[derive(Clone, Copy)]
 pub(super) enum Items<'a> {
     Unknowns(usize),
-    Groups { starts: &'a [usize], ranks: &'a [u32] },
+    Groups {
+        below: &'a Layout,
+        ranks: &'a [u32],
+        /// The cells of the level below, by parent.
+        children: &'a Lists,
+    },
 }
 
 impl Items<'_> {
@@ -37,8 +43,8 @@ impl Items<'_> {
     fn slots(self, item: u32) -> Range<u32> {
         match self {
             Self::Unknowns(_) => item..item + 1,
-            Self::Groups { starts, ranks } => {
-                let start = starts[item as usize] as u32;
+            Self::Groups { below, ranks, .. } => {
+                let start = below.group_slots[item as usize] as u32;
                 start..start + ranks[item as usize]
             }
         }
@@ -49,6 +55,22 @@ impl Items<'_> {
             .iter()
             .map(|items| items.iter().map(|&item| self.slots(item).len() as u32).sum())
             .collect()
+    }
+
+    /// The stages of each cell, if any cell has more than two children. Sorts its interior by them.
+    fn plan_stages(self, regrouping: &mut Regrouping) -> Vec<Vec<Stage>> {
+        let Regrouping { grouping, interiors, members } = regrouping;
+        let Self::Groups { below, ranks, children } = self else { return Vec::new() };
+        if children.iter().all(|children| children.len() <= 2) {
+            return Vec::new();
+        }
+        let plan = |(cell, interior): (usize, &mut [u32])| {
+            let groups = grouping.groups_of_cell[cell].iter();
+            let front = groups.flat_map(|&group| &members[group as usize]).copied();
+            Family { children: &children[cell], grouping: &below.grouping, ranks }
+                .plan(interior, front)
+        };
+        interiors.iter_mut().collect::<Vec<_>>().into_par_iter().enumerate().map(plan).collect()
     }
 }
 
@@ -61,6 +83,7 @@ pub(super) struct Layout {
     pub group_slots: Vec<usize>,
     /// The items of each group.
     pub members: Lists,
+    stages: Vec<Vec<Stage>>,
 }
 
 /// How a sweep moves values into, within and out of a level.
@@ -88,7 +111,8 @@ impl Block {
 }
 
 impl Layout {
-    pub fn new(regrouping: Regrouping, items: Items<'_>) -> (Self, Routes) {
+    pub fn new(mut regrouping: Regrouping, items: Items<'_>) -> (Self, Routes) {
+        let stages = items.plan_stages(&mut regrouping);
         let Regrouping { grouping, interiors, members } = regrouping;
         let (interior_sizes, group_sizes) =
             rayon::join(|| items.sizes(&interiors), || items.sizes(&members));
@@ -103,6 +127,7 @@ impl Layout {
             interior_slots,
             group_slots,
             members,
+            stages,
         };
 
         let are_leaves = matches!(items, Items::Unknowns(_));
@@ -154,6 +179,19 @@ impl Layout {
         (self.interior_sizes[cell] as usize, self.front_sizes[cell] as usize)
     }
 
+    /// The eliminations of a cell that come before its last.
+    #[inline]
+    pub fn stages(&self, cell: usize) -> &[Stage] {
+        self.stages.get(cell).map_or(&[], Vec::as_slice)
+    }
+
+    /// The sizes of the interior and of the boundary of each elimination of a cell.
+    pub fn step_shapes(&self, cell: usize) -> impl Iterator<Item = (usize, usize)> {
+        let ((interior, front), stages) = (self.shape(cell), self.stages(cell));
+        let staged = stages.last().map_or(0, |stage| stage.interior.end);
+        stages.iter().map(Stage::shape).chain([(interior - staged, front)])
+    }
+
     /// The groups of a cell's front, in order.
     #[inline]
     pub fn blocks(&self, cell: usize) -> impl Iterator<Item = Block> + Clone {
@@ -196,7 +234,7 @@ impl Layout {
     fn chunk(&self, cells: Range<usize>, interiors: &Lists, items: Items<'_>) -> (Chunk, Vec<u32>) {
         let owned = self.grouping.owned_by(cells.clone());
         let touched = cells.clone().flat_map(|cell| &self.grouping.groups_of_cell[cell]).copied();
-        let mut foreign: Vec<u32> = touched.clone().filter(|&g| g as usize >= owned.end).collect();
+        let mut foreign: Vec<u32> = touched.filter(|&g| g as usize >= owned.end).collect();
         foreign.sort_unstable();
         foreign.dedup();
 
@@ -208,28 +246,37 @@ impl Layout {
             cells.clone().map(|c| &interiors[c]).chain(owned.clone().map(|g| &self.members[g]));
         lists.flatten().for_each(|&item| sources.extend(items.slots(item)));
 
-        let mut boundaries = Vec::with_capacity(cells.clone().map(|cell| self.shape(cell).1).sum());
-        for group in touched {
+        let slots_of = |&group: &u32| {
             let k = match group as usize {
                 own if own < owned.end => own - owned.start,
                 _ => owned.len() + foreign.partition_point(|&other| other < group),
             };
-            boundaries
-                .extend((starts[k]..starts[k + 1]).map(|slot| (interior_slots + slot) as u32));
+            (interior_slots + starts[k]) as u32..(interior_slots + starts[k + 1]) as u32
+        };
+        let shapes = cells.clone().flat_map(|cell| self.step_shapes(cell));
+        let mut boundaries = Vec::with_capacity(shapes.map(|shape| shape.1).sum());
+        let (mut rows, mut first) = (Vec::new(), 0);
+        for cell in cells.clone() {
+            let (n, groups) = (self.interior_sizes[cell], &self.grouping.groups_of_cell[cell]);
+            rows.clear();
+            rows.extend(first..first + n);
+            groups.iter().for_each(|group| rows.extend(slots_of(group)));
+            for run in self.stages(cell).iter().flat_map(|stage| &stage.coupled) {
+                boundaries.extend_from_slice(&rows[run.clone()]);
+            }
+            boundaries.extend_from_slice(&rows[n as usize..]);
+            first += n;
         }
         let scratch = |cell| match (items, self.shape(cell)) {
             (Items::Unknowns(_), (interior, front)) => (LANES * interior).max(front),
             (Items::Groups { .. }, (interior, front)) => interior + front,
         };
         let mut next = (0, 0, 0);
-        let step = |cell: usize| {
-            let (interior, front) = (self.interior_sizes[cell], self.front_sizes[cell]);
+        let step = |(interior, front): (usize, usize)| {
+            let entries = panel_entries(interior, front);
+            let (interior, front) = (interior as u32, front as u32);
             let (first_slot, first_boundary, first_panel) = next;
-            next = (
-                next.0 + interior,
-                next.1 + front,
-                next.2 + panel_entries(interior as usize, front as usize),
-            );
+            next = (next.0 + interior, next.1 + front, next.2 + entries);
             CellStep { interior, front, first_slot, first_boundary, first_panel }
         };
         let chunk = Chunk {
@@ -239,7 +286,7 @@ impl Layout {
             scratch_slots: cells.clone().map(scratch).max().unwrap_or(0) + 2 * PANEL,
             sources,
             boundaries,
-            cells: cells.clone().map(step).collect(),
+            cells: cells.clone().flat_map(|cell| self.step_shapes(cell)).map(step).collect(),
             groups: owned
                 .clone()
                 .map(|g| GroupStep { size: self.group_sizes[g], kept: 0, target: 0 })

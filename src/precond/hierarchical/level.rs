@@ -111,17 +111,23 @@ impl<'a, T: Stored> Level<'a, T> {
         regrouping: Regrouping,
         mut below: Option<(Remainder, Lists)>,
     ) -> Self {
-        let items =
-            below.as_ref().map_or(Items::Unknowns(inputs.matrix.rows.len()), |(below, _)| {
-                Items::Groups { starts: &below.layout.group_slots, ranks: &below.groups.ranks }
-            });
+        let items = below.as_ref().map_or(
+            Items::Unknowns(inputs.matrix.rows.len()),
+            |(below, children)| Items::Groups {
+                below: &below.layout,
+                ranks: &below.groups.ranks,
+                children,
+            },
+        );
         let (layout, mut routes) = Layout::new(regrouping, items);
         let (cells, groups) = (layout.grouping.cells(), Groups::new(inputs.recipe, &layout));
         // A leaf's interior is never dense.
         let shapes = (0..cells)
             .map(|cell| layout.shape(cell))
             .map(|(n, m)| (n * usize::from(below.is_some()), m));
-        let panel_starts = offsets(shapes.clone().map(|(n, m)| panel_entries(n, m)));
+        let stored = |cell| layout.step_shapes(cell).map(|(n, m)| panel_entries(n, m)).sum();
+        let panel_starts =
+            offsets((0..cells).map(|cell| if below.is_some() { stored(cell) } else { 0 }));
         for chunk in &mut routes.chunks {
             chunk.first_panel = panel_starts[chunk.cell_range.start];
             chunk.first_transform = groups.square_starts[chunk.group_range.start];

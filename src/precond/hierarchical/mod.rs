@@ -5,7 +5,7 @@
 //!
 //! | Phase | For each | Does |
 //! |---|---|---|
-//! | `leaves`, `eliminate` | cell | sums its children's fronts and eliminates its interior |
+//! | `leaves`, `eliminate` | cell | sums its children's fronts and eliminates its interior, in `stages` |
 //! | `scale` | group, then cell | brings each group's diagonal block to the identity |
 //! | `skeletonize`, `rotate` | group | chooses what to keep of it and decouples the rest |
 //! | `restrict` | cell | shrinks its front to what was kept |
@@ -28,6 +28,7 @@ mod rotate;
 mod scale;
 mod settings;
 mod skeletonize;
+mod stages;
 mod state;
 mod steps;
 mod sweep;

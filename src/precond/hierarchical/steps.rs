@@ -44,7 +44,7 @@ pub(super) struct Chunk {
     pub first_transform: usize,
     /// The slot in the finer vector of each interior and owned slot.
     pub sources: Vec<u32>,
-    /// The slots of each cell's front in turn, counted from the chunk's first.
+    /// The slots of each cell step's boundary in turn, counted from the chunk's first.
     pub boundaries: Vec<u32>,
     pub cells: Vec<CellStep>,
     pub groups: Vec<GroupStep>,
