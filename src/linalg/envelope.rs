@@ -4,9 +4,11 @@
 //! matrices share one envelope; the smaller ones are padded with the identity.
 
 use super::dense::{LogProduct, NotPositive};
+use super::panel::Values;
 use super::simd::{Simd, Stored, dispatch};
 use super::{LANES, Lanes};
 use bytemuck::cast;
+use std::array::from_fn;
 
 /// An entry on or below the diagonal of the matrix in `lane`.
 #[derive(Clone, Copy)]
@@ -24,31 +26,88 @@ pub(crate) struct Envelope<T> {
     values: Box<[[T; LANES]]>,
 }
 
-/// Which coefficients meet the lanes of the right-hand side.
-pub(crate) trait Pairing: Copy {
-    fn load<S: Simd, T: Stored>(self, simd: S, entry: &[T; LANES]) -> [S::Quad; 2];
+/// How the matrices meet a right-hand side, whose rows hold a `V` for each of them.
+pub(crate) trait Pairing<V>: Copy {
+    /// The part of a row that is worked on, in registers.
+    type Part: Copy;
+
+    fn load(self, row: &[V; LANES]) -> Self::Part;
+    fn store(self, part: Self::Part, row: &mut [V; LANES]);
+    /// entry × x
+    fn times<T: Stored>(self, entry: &[T; LANES], x: Self::Part) -> Self::Part;
+    /// y - entry × x
+    fn minus<T: Stored>(self, y: Self::Part, entry: &[T; LANES], x: Self::Part) -> Self::Part;
 }
 
-/// Each lane of the right-hand side belongs to the matrix in that lane.
+/// One vector for each matrix: the SIMD lanes are the matrices.
 #[derive(Clone, Copy)]
-pub(crate) struct LaneByLane;
+pub(crate) struct LaneByLane<S>(pub S);
 
-/// All lanes of the right-hand side belong to the matrix in this one.
+/// A block of vectors for each matrix: the SIMD lanes are the vectors. Four matrices, the first
+/// or the second half of them, are taken together, so that their sums do not wait on each other.
 #[derive(Clone, Copy)]
-pub(crate) struct OneLane(pub usize);
+pub(crate) struct Half<S>(pub S, pub usize);
 
-impl Pairing for LaneByLane {
+impl<S: Simd> LaneByLane<S> {
     #[inline(always)]
-    fn load<S: Simd, T: Stored>(self, simd: S, entry: &[T; LANES]) -> [S::Quad; 2] {
+    fn widen<T: Stored>(self, entry: &[T; LANES]) -> [S::Quad; 2] {
         let halves = entry.as_chunks().0;
-        [T::load(simd, &halves[0]), T::load(simd, &halves[1])]
+        [T::load(self.0, &halves[0]), T::load(self.0, &halves[1])]
     }
 }
 
-impl Pairing for OneLane {
+impl<S: Simd> Pairing<f64> for LaneByLane<S> {
+    type Part = [S::Quad; 2];
+
     #[inline(always)]
-    fn load<S: Simd, T: Stored>(self, simd: S, entry: &[T; LANES]) -> [S::Quad; 2] {
-        [entry[self.0 % LANES].splat(simd); 2]
+    fn load(self, row: &Lanes) -> Self::Part {
+        self.0.load_lanes(row)
+    }
+    #[inline(always)]
+    fn store(self, part: Self::Part, row: &mut Lanes) {
+        *row = cast(part);
+    }
+    #[inline(always)]
+    fn times<T: Stored>(self, entry: &[T; LANES], x: Self::Part) -> Self::Part {
+        let entry = self.widen(entry);
+        [self.0.mul(entry[0], x[0]), self.0.mul(entry[1], x[1])]
+    }
+    #[inline(always)]
+    fn minus<T: Stored>(self, y: Self::Part, entry: &[T; LANES], x: Self::Part) -> Self::Part {
+        let entry = self.widen(entry);
+        [self.0.mul_sub_from(entry[0], x[0], y[0]), self.0.mul_sub_from(entry[1], x[1], y[1])]
+    }
+}
+
+impl<S> Half<S> {
+    #[inline(always)]
+    fn of<X>(self, row: &[X; LANES]) -> &[X; 4] {
+        &row.as_chunks().0[self.1 % 2]
+    }
+}
+
+impl<S: Simd, V: Values> Pairing<V> for Half<S> {
+    type Part = [V; 4];
+
+    #[inline(always)]
+    fn load(self, row: &[V; LANES]) -> [V; 4] {
+        *self.of(row)
+    }
+    #[inline(always)]
+    fn store(self, part: [V; 4], row: &mut [V; LANES]) {
+        row.as_chunks_mut().0[self.1 % 2] = part;
+    }
+    #[inline(always)]
+    fn times<T: Stored>(self, entry: &[T; LANES], x: [V; 4]) -> [V; 4] {
+        let [a, b, c, d] = *self.of(entry);
+        [x[0].times(a.into()), x[1].times(b.into()), x[2].times(c.into()), x[3].times(d.into())]
+    }
+    #[inline(always)]
+    fn minus<T: Stored>(self, mut y: [V; 4], entry: &[T; LANES], x: [V; 4]) -> [V; 4] {
+        for (k, &entry) in self.of(entry).iter().enumerate() {
+            y[k] = y[k].minus(self.0, entry, x[k]);
+        }
+        y
     }
 }
 
@@ -101,6 +160,7 @@ fn factor_rows<S: Simd>(
     values: &mut [Lanes],
     determinant: &mut LogProduct,
 ) -> Result<(), NotPositive> {
+    let lanes = LaneByLane(simd);
     for (i, ends) in starts.windows(2).enumerate() {
         let (done, rest) = values.split_at_mut(ends[0]);
         let (row, diagonal) = rest[..ends[1] - ends[0]].split_at_mut(ends[1] - ends[0] - 1);
@@ -109,43 +169,27 @@ fn factor_rows<S: Simd>(
             let above = &done[starts[j]..starts[j + 1]];
             let shared = k.min(above.len() - 1);
             let above = &above[above.len() - 1 - shared..];
-            let sum = subtract_products(simd, LaneByLane, &row[k], above, &row[k - shared..k]);
-            row[k] = cast(times(simd, sum, LaneByLane.load(simd, &above[shared])));
+            let sum = subtract_products(lanes, &row[k], above, &row[k - shared..k]);
+            row[k] = cast(lanes.times(&above[shared], sum));
         }
-        let pivots: Lanes = cast(subtract_products(simd, LaneByLane, &diagonal[0], row, row));
+        let pivots: Lanes = cast(subtract_products(lanes, &diagonal[0], row, row));
         pivots.iter().try_for_each(|&pivot| determinant.push_pivot(pivot))?;
         diagonal[0] = pivots.map(|pivot| 1.0 / pivot.sqrt());
     }
     Ok(())
 }
 
-#[inline(always)]
-fn times<S: Simd>(simd: S, a: [S::Quad; 2], b: [S::Quad; 2]) -> [S::Quad; 2] {
-    [simd.mul(a[0], b[0]), simd.mul(a[1], b[1])]
-}
-
-#[inline(always)]
-fn minus_product<S: Simd>(
-    simd: S,
-    c: [S::Quad; 2],
-    a: [S::Quad; 2],
-    b: [S::Quad; 2],
-) -> [S::Quad; 2] {
-    [simd.mul_sub_from(a[0], b[0], c[0]), simd.mul_sub_from(a[1], b[1], c[1])]
-}
-
 /// start - Σ row_k x_k
 #[inline(always)]
-fn subtract_products<S: Simd, T: Stored>(
-    simd: S,
-    pairing: impl Pairing,
-    start: &Lanes,
+fn subtract_products<V, T: Stored, P: Pairing<V>>(
+    pairing: P,
+    start: &[V; LANES],
     row: &[[T; LANES]],
-    x: &[Lanes],
-) -> [S::Quad; 2] {
-    let mut sum = simd.load_lanes(start);
+    x: &[[V; LANES]],
+) -> P::Part {
+    let mut sum = pairing.load(start);
     for (entry, x) in row.iter().zip(x) {
-        sum = minus_product(simd, sum, pairing.load(simd, entry), simd.load_lanes(x));
+        sum = pairing.minus(sum, entry, pairing.load(x));
     }
     sum
 }
@@ -160,56 +204,49 @@ impl<T: Stored> Envelope<T> {
         size_of_val(&*self.widths) + size_of_val(&*self.values)
     }
 
-    /// The entries of the first `size` rows.
-    #[inline(always)]
-    fn leading(&self, size: usize) -> &[[T; LANES]] {
-        let rest: usize = self.widths[size..].iter().map(|&width| width as usize + 1).sum();
-        &self.values[..self.values.len() - rest]
-    }
-
     /// x ← L⁻¹ x
     #[inline(always)]
-    pub fn solve<S: Simd>(&self, simd: S, pairing: impl Pairing, x: &mut [Lanes]) {
-        let mut values = &self.values[..];
-        for (i, &width) in self.widths[..x.len()].iter().enumerate() {
+    pub fn solve<V>(&self, pairing: impl Pairing<V>, x: &mut [[V; LANES]]) {
+        self.solve_from(0, pairing, x);
+    }
+
+    /// x ← L⁻¹ x, where x is zero above row `first`.
+    #[inline(always)]
+    pub fn solve_from<V>(&self, first: usize, pairing: impl Pairing<V>, x: &mut [[V; LANES]]) {
+        let mut values = &self.values[first + self.widths[..first].iter().sum::<u32>() as usize..];
+        for (i, &width) in self.widths.iter().enumerate().skip(first) {
             let (width, row) = (width as usize, &values[..=width as usize]);
             values = &values[row.len()..];
-            let sum = subtract_products(simd, pairing, &x[i], row, &x[i - width..i]);
-            x[i] = cast(times(simd, sum, pairing.load(simd, &row[width])));
+            let sum = subtract_products(pairing, &x[i], row, &x[i - width..i]);
+            pairing.store(pairing.times(&row[width], sum), &mut x[i]);
         }
     }
 
     /// x ← L⁻ᵀ x
     #[inline(always)]
-    pub fn solve_transposed<S: Simd>(&self, simd: S, pairing: impl Pairing, x: &mut [Lanes]) {
-        let mut values = self.leading(x.len());
-        for i in (0..x.len()).rev() {
-            let (width, row) = (self.widths[i] as usize, values);
-            values = &values[..values.len() - width - 1];
-            let row = &row[values.len()..];
-            let solved = times(simd, simd.load_lanes(&x[i]), pairing.load(simd, &row[width]));
-            x[i] = cast(solved);
+    pub fn solve_transposed<V>(&self, pairing: impl Pairing<V>, x: &mut [[V; LANES]]) {
+        let mut values = &self.values[..];
+        for (i, width) in self.widths.iter().map(|&width| width as usize).enumerate().rev() {
+            let row;
+            (values, row) = values.split_at(values.len() - width - 1);
+            let solved = pairing.times(&row[width], pairing.load(&x[i]));
+            pairing.store(solved, &mut x[i]);
             for (entry, x) in row[..width].iter().zip(&mut x[i - width..i]).rev() {
-                *x = cast(minus_product(
-                    simd,
-                    simd.load_lanes(x),
-                    pairing.load(simd, entry),
-                    solved,
-                ));
+                pairing.store(pairing.minus(pairing.load(x), entry, solved), x);
             }
         }
     }
 
     /// x ← L x, or Lᵀ x. Only error estimates need these, so they are plain loops.
-    pub fn multiply(&self, pairing: impl Pairing, transposed: bool, x: &mut [Lanes]) {
-        let mut product = vec![[0.0; LANES]; x.len()];
+    pub fn multiply<V: Values>(&self, transposed: bool, x: &mut [[V; LANES]]) {
+        let mut product = vec![[V::zeroed(); LANES]; x.len()];
         let mut values = self.values.iter();
-        for (i, &width) in self.widths[..x.len()].iter().enumerate() {
+        for (i, &width) in self.widths.iter().enumerate() {
             for (j, entry) in (i - width as usize..=i).zip(&mut values) {
-                let entry: Lanes = cast(pairing.load(super::simd::Portable, entry));
+                let entry: Lanes = entry.map(|entry| entry.into());
                 let entry = if i == j { entry.map(f64::recip) } else { entry };
                 let (to, from) = if transposed { (j, i) } else { (i, j) };
-                (0..LANES).for_each(|lane| product[to][lane] += entry[lane] * x[from][lane]);
+                product[to] = from_fn(|lane| product[to][lane].plus(entry[lane], x[from][lane]));
             }
         }
         x.copy_from_slice(&product);

@@ -1,12 +1,12 @@
 //! Products with a stored panel of at most [`PANEL`] columns, for one vector or a block of them.
 //!
-//! A panel is stored by columns without padding. For one vector the kernels run over whole SIMD
-//! vectors, so the panel must be followed by [`SLACK`] finite entries, and the vector `u` padded
+//! A panel is stored by columns without padding. The kernels may run over rows in
+//! fours, so the panel must be followed by [`SLACK`] finite entries, and the vector `u` padded
 //! to a multiple of four, with zeros where it is read.
 
 use super::simd::{Simd, Stored};
 use super::{LANES, Lanes};
-use bytemuck::{Pod, cast};
+use bytemuck::{Pod, Zeroable, cast};
 use std::array::from_fn;
 
 pub(crate) const PANEL: usize = 4;
@@ -16,8 +16,12 @@ pub(crate) const SLACK: usize = 3;
 const STRIP: usize = 64;
 
 /// Scratch for those rows.
-pub(crate) type Strip = [[f64; STRIP]; PANEL];
-pub(crate) const EMPTY_STRIP: Strip = [[0.0; STRIP]; PANEL];
+#[repr(align(64))]
+pub(crate) struct Strip([[f64; STRIP]; PANEL]);
+pub(crate) const EMPTY_STRIP: Strip = Strip([[0.0; STRIP]; PANEL]);
+
+/// A block of vectors in single precision, whose rows fill one SIMD register.
+pub(crate) type SingleLanes = [f32; LANES];
 
 /// Asks for the `len` entries that a sweep will reach a little later, `direction` being ±1. Small
 /// panels are read in short streams, which the processor does not foresee.
@@ -61,13 +65,10 @@ pub(crate) trait Values: Pod + Send + Sync {
     /// self + factor × other
     fn plus(self, factor: f64, other: Self) -> Self;
 
-    #[inline(always)]
-    fn times(self, factor: f64) -> Self {
-        let mut product = self;
-        let numbers: &mut [f64] = bytemuck::cast_slice_mut(std::slice::from_mut(&mut product));
-        numbers.iter_mut().for_each(|number| *number *= factor);
-        product
-    }
+    fn times(self, factor: f64) -> Self;
+
+    /// self - entry × other, fused where the processor can.
+    fn minus<S: Simd, T: Stored>(self, simd: S, entry: T, other: Self) -> Self;
 }
 
 /// [`Values::add_product`] for a number of columns known only at run time.
@@ -159,6 +160,16 @@ impl Values for f64 {
     fn plus(self, factor: f64, other: f64) -> f64 {
         self + factor * other
     }
+
+    #[inline(always)]
+    fn times(self, factor: f64) -> f64 {
+        self * factor
+    }
+
+    #[inline(always)]
+    fn minus<S: Simd, T: Stored>(self, _: S, entry: T, other: f64) -> f64 {
+        self - entry.into() * other
+    }
 }
 
 /// Copies `count` rows of a panel. Widening four entries at once and then broadcasting each from
@@ -171,10 +182,13 @@ fn widen<S: Simd, T: Stored, const N: usize>(
     count: usize,
     strip: &mut Strip,
 ) {
-    for (j, column) in strip[..N].iter_mut().enumerate() {
-        let stored = &panel[j * rows..].as_chunks().0[..count.div_ceil(4)];
-        for (to, from) in column.as_chunks_mut().0.iter_mut().zip(stored) {
-            *to = cast::<_, [f64; 4]>(T::load(simd, from));
+    let (mut stored, quads) = ([&[][..]; N], count.div_ceil(4).min(STRIP / 4));
+    for (j, column) in stored.iter_mut().enumerate() {
+        *column = &panel[j * rows..].as_chunks().0[..quads];
+    }
+    for i in 0..quads {
+        for (to, from) in strip.0.iter_mut().zip(stored) {
+            to.as_chunks_mut().0[i] = cast::<_, [f64; 4]>(T::load(simd, &from[i]));
         }
     }
 }
@@ -197,7 +211,7 @@ impl Values for Lanes {
             for (i, u) in u.iter_mut().enumerate().take(STRIP) {
                 let [mut low, mut high] = simd.load_lanes(u);
                 for j in 0..N {
-                    let entry = simd.splat(strip[j][i]);
+                    let entry = simd.splat(strip.0[j][i]);
                     low = simd.mul_add(entry, x[j][0], low);
                     high = simd.mul_add(entry, x[j][1], high);
                 }
@@ -220,7 +234,7 @@ impl Values for Lanes {
             for (i, u) in u.iter().enumerate().take(STRIP) {
                 let [low, high] = simd.load_lanes(u);
                 for j in 0..N {
-                    let entry = simd.splat(strip[j][i]);
+                    let entry = simd.splat(strip.0[j][i]);
                     sums[j] = [
                         simd.mul_add(entry, low, sums[j][0]),
                         simd.mul_add(entry, high, sums[j][1]),
@@ -235,5 +249,83 @@ impl Values for Lanes {
     #[inline(always)]
     fn plus(self, factor: f64, other: Lanes) -> Lanes {
         from_fn(|lane| self[lane] + factor * other[lane])
+    }
+
+    #[inline(always)]
+    fn times(self, factor: f64) -> Lanes {
+        from_fn(|lane| self[lane] * factor)
+    }
+
+    #[inline(always)]
+    fn minus<S: Simd, T: Stored>(self, simd: S, entry: T, other: Lanes) -> Lanes {
+        let (entry, x, y) = (entry.splat(simd), simd.load_lanes(&other), simd.load_lanes(&self));
+        cast([simd.mul_sub_from(entry, x[0], y[0]), simd.mul_sub_from(entry, x[1], y[1])])
+    }
+}
+
+impl Values for SingleLanes {
+    const WIDTH: usize = LANES;
+
+    #[inline(always)]
+    fn add_product<S: Simd, T: Stored, const N: usize>(
+        simd: S,
+        panel: &[T],
+        rows: usize,
+        x: &[Self; PANEL],
+        u: &mut [Self],
+        _: &mut Strip,
+    ) {
+        let (columns, x) =
+            (padded_columns::<T, N>(panel, rows), cast::<_, [S::Singles; PANEL]>(*x));
+        for (i, u) in u.as_chunks_mut::<4>().0[..rows.div_ceil(4)].iter_mut().enumerate() {
+            let mut sums: [S::Singles; 4] = cast(*u);
+            for j in 0..N {
+                for (sum, entry) in sums.iter_mut().zip(&columns[j][i]) {
+                    *sum = simd.mul_add_singles(entry.single(), x[j], *sum);
+                }
+            }
+            *u = cast(sums);
+        }
+    }
+
+    #[inline(always)]
+    fn transposed_product<S: Simd, T: Stored, const N: usize>(
+        simd: S,
+        panel: &[T],
+        rows: usize,
+        u: &[Self],
+        _: &mut Strip,
+    ) -> [Self; PANEL] {
+        // Even and odd rows have sums of their own, as four alone would wait on each other.
+        let (columns, mut sums) =
+            (padded_columns::<T, N>(panel, rows), [[S::Singles::zeroed(); PANEL]; 2]);
+        for (i, u) in u.as_chunks::<4>().0[..rows.div_ceil(4)].iter().enumerate() {
+            for (k, &u) in u.iter().enumerate() {
+                for j in 0..N {
+                    let sum = &mut sums[k % 2][j];
+                    *sum = simd.mul_add_singles(columns[j][i][k].single(), cast(u), *sum);
+                }
+            }
+        }
+        let [mut even, odd] = sums;
+        for j in 0..N {
+            even[j] = simd.mul_add_singles(1.0, odd[j], even[j]);
+        }
+        cast(even)
+    }
+
+    #[inline(always)]
+    fn plus(self, factor: f64, other: Self) -> Self {
+        from_fn(|lane| self[lane] + factor as f32 * other[lane])
+    }
+
+    #[inline(always)]
+    fn times(self, factor: f64) -> Self {
+        from_fn(|lane| self[lane] * factor as f32)
+    }
+
+    #[inline(always)]
+    fn minus<S: Simd, T: Stored>(self, simd: S, entry: T, other: Self) -> Self {
+        cast(simd.mul_sub_from_singles(entry.single(), cast(other), cast(self)))
     }
 }

@@ -7,6 +7,8 @@ use bytemuck::{Pod, cast};
 
 pub(crate) trait Simd: Copy {
     type Quad: Pod;
+    /// Eight numbers in single precision.
+    type Singles: Pod;
 
     fn splat(self, x: f64) -> Self::Quad;
     fn widen(self, x: [f32; 4]) -> Self::Quad;
@@ -17,6 +19,10 @@ pub(crate) trait Simd: Copy {
     /// c - a b
     fn mul_sub_from(self, a: Self::Quad, b: Self::Quad, c: Self::Quad) -> Self::Quad;
     fn transpose(self, rows: [Self::Quad; 4]) -> [Self::Quad; 4];
+    /// a b + c
+    fn mul_add_singles(self, a: f32, b: Self::Singles, c: Self::Singles) -> Self::Singles;
+    /// c - a b
+    fn mul_sub_from_singles(self, a: f32, b: Self::Singles, c: Self::Singles) -> Self::Singles;
 
     #[inline(always)]
     fn load(self, x: &[f64; 4]) -> Self::Quad {
@@ -46,6 +52,7 @@ pub(crate) struct Portable;
 
 impl Simd for Portable {
     type Quad = [f64; 4];
+    type Singles = [f32; 8];
 
     #[inline(always)]
     fn splat(self, x: f64) -> [f64; 4] {
@@ -75,14 +82,23 @@ impl Simd for Portable {
     fn transpose(self, rows: [[f64; 4]; 4]) -> [[f64; 4]; 4] {
         std::array::from_fn(|j| rows.map(|row| row[j]))
     }
+    #[inline(always)]
+    fn mul_add_singles(self, a: f32, b: [f32; 8], c: [f32; 8]) -> [f32; 8] {
+        std::array::from_fn(|i| a * b[i] + c[i])
+    }
+    #[inline(always)]
+    fn mul_sub_from_singles(self, a: f32, b: [f32; 8], c: [f32; 8]) -> [f32; 8] {
+        std::array::from_fn(|i| c[i] - a * b[i])
+    }
 }
 
 #[cfg(target_arch = "x86_64")]
 mod avx2 {
-    use std::arch::x86_64::__m256d as Quad;
+    use std::arch::x86_64::{__m256 as Singles, __m256d as Quad};
 
     impl super::Simd for pulp::x86::V3 {
         type Quad = Quad;
+        type Singles = Singles;
 
         #[inline(always)]
         fn splat(self, x: f64) -> Quad {
@@ -107,6 +123,14 @@ mod avx2 {
         #[inline(always)]
         fn mul_sub_from(self, a: Quad, b: Quad, c: Quad) -> Quad {
             self.fma._mm256_fnmadd_pd(a, b, c)
+        }
+        #[inline(always)]
+        fn mul_add_singles(self, a: f32, b: Singles, c: Singles) -> Singles {
+            self.fma._mm256_fmadd_ps(self.avx._mm256_set1_ps(a), b, c)
+        }
+        #[inline(always)]
+        fn mul_sub_from_singles(self, a: f32, b: Singles, c: Singles) -> Singles {
+            self.fma._mm256_fnmadd_ps(self.avx._mm256_set1_ps(a), b, c)
         }
         #[inline(always)]
         fn prefetch(self, address: *const u8) {
@@ -156,7 +180,7 @@ macro_rules! dispatch {
 }
 pub(crate) use dispatch;
 
-/// A type in which factors are stored. Arithmetic is always in `f64`.
+/// A type in which factors are stored.
 pub(crate) trait Stored: Pod + Send + Sync + Into<f64> {
     fn round(x: f64) -> Self;
     fn load<S: Simd>(simd: S, x: &[Self; 4]) -> S::Quad;
@@ -164,6 +188,11 @@ pub(crate) trait Stored: Pod + Send + Sync + Into<f64> {
     #[inline(always)]
     fn splat<S: Simd>(self, simd: S) -> S::Quad {
         Self::load(simd, &[self; 4])
+    }
+
+    #[inline(always)]
+    fn single(self) -> f32 {
+        self.into() as f32
     }
 }
 
@@ -194,14 +223,16 @@ mod tests {
     use super::*;
 
     /// Every operation, on small integers, for which fused and unfused arithmetic agree.
-    fn exercise<S: Simd>(simd: S) -> [[f64; 4]; 5] {
+    fn exercise<S: Simd>(simd: S) -> [[f64; 4]; 6] {
         let a = simd.widen([1.0, 2.0, 3.0, 4.0]);
         let b = simd.load(&[5.0, -6.0, 7.0, 9.0]);
         let c = simd.splat(11.0);
         let rows =
             [simd.add(a, b), simd.mul(a, b), simd.mul_add(a, b, c), simd.mul_sub_from(a, b, c)];
         let [p, q, r, s] = simd.transpose(rows).map(cast);
-        [p, q, r, s, simd.sums(rows)]
+        let x: S::Singles = cast([1.0f32, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0]);
+        let singles = simd.mul_sub_from_singles(5.0, x, simd.mul_add_singles(3.0, x, x));
+        [p, q, r, s, simd.sums(rows), cast(singles)]
     }
 
     #[test]

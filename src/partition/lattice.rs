@@ -36,17 +36,21 @@ impl Lattice {
     fn step_lengths(&self, rows: Rows<'_>) -> [f64; 3] {
         const SAMPLES: usize = 4099;
         const LEAST_ANISOTROPY: f64 = 1.3;
+        let couplings = |i: usize| {
+            let (own, diagonal) = (self.index_of(i), rows.entry(i, i));
+            rows.row(i).filter_map(move |(j, value)| {
+                let other = self.index_of(j);
+                let mut axes = (0..3).filter(|&axis| own[axis] != other[axis]);
+                let axis = axes.next().filter(|_| axes.next().is_none())?;
+                Some((axis, (-value).max(0.0) / diagonal.sqrt() / rows.entry(j, j).sqrt()))
+            })
+        };
+        let samples = (0..SAMPLES.min(rows.len())).into_par_iter();
+        let samples = samples.flat_map_iter(|k| couplings(k * 2_654_435_761 % rows.len()));
         let (mut sums, mut counts) = ([0.0; 3], [0.0; 3]);
-        for i in (0..SAMPLES.min(rows.len())).map(|k| k * 2_654_435_761 % rows.len()) {
-            for (j, value) in rows.row(i) {
-                let mut axes =
-                    (0..3).filter(|&axis| self.index_of(i)[axis] != self.index_of(j)[axis]);
-                if let (Some(axis), None) = (axes.next(), axes.next()) {
-                    sums[axis] +=
-                        (-value).max(0.0) / rows.entry(i, i).sqrt() / rows.entry(j, j).sqrt();
-                    counts[axis] += 1.0;
-                }
-            }
+        for (axis, strength) in samples.collect::<Vec<_>>() {
+            sums[axis] += strength;
+            counts[axis] += 1.0;
         }
         let coupled = || (0..3).filter(|&axis| counts[axis] > 0.0);
         let strength = |axis: usize| (sums[axis] / counts[axis]).max(1e-3);

@@ -130,8 +130,8 @@ impl Blocks {
                 x.iter_mut().zip(&self.boxes[number]).for_each(|(x, &i)| x[lane] = r[i as usize]);
             }
             dispatch!(|simd| {
-                factor.solve(simd, LaneByLane, x);
-                factor.solve_transposed(simd, LaneByLane, x);
+                factor.solve(LaneByLane(simd), x);
+                factor.solve_transposed(LaneByLane(simd), x);
             });
         }
     }

@@ -8,6 +8,8 @@ use std::fmt;
 
 /// Relative defects below this are put down to rounding.
 const TOLERANCE: f64 = 1e-8;
+/// A block may be worked on in single precision.
+const BLOCK_TOLERANCE: f64 = 1e-4;
 
 /// What [`check_preconditioner`] found. Its `Display` says what is wrong, if anything is.
 #[derive(Clone, Debug)]
@@ -34,9 +36,9 @@ impl Conformance {
         self.least_cosine > 0.0
     }
 
-    /// Whether `apply_block` gives what `apply` gives for each vector.
+    /// Whether `apply_block` gives what `apply` gives for each vector, to single precision.
     pub fn blocks_agree(&self) -> bool {
-        self.block_mismatch <= TOLERANCE
+        self.block_mismatch <= BLOCK_TOLERANCE
     }
 
     /// Whether all four hold.

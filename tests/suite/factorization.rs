@@ -2,6 +2,7 @@ use crate::fixtures::*;
 use faer::linalg::solvers::Solve;
 use faer::{Col, Mat, Side};
 use phif::*;
+use std::ops::ControlFlow;
 
 fn factorizations(system: &System, tolerance: f64, leaf: usize) -> [Factorization; 4] {
     let (context, phif) =
@@ -112,6 +113,46 @@ fn blocks_and_single_vectors_agree_across_chunks() {
         assert!(distance(&column(&y), &product(&factorization, factor, &column(&x))) < 1e-12);
         assert!(distance(&product(&factorization, inverse, &column(&y)), &column(&x)) < 1e-10);
     }
+}
+
+/// The most iterations of CG on eight right-hand sides of very different sizes, and how far the
+/// preconditioner's blocks are from its single vectors.
+fn solve_eight(system: &System, announced: usize) -> (usize, f64) {
+    let (n, context) = (system.size(), Context::default().with_solves(announced));
+    let factorization = OrthoPhif::default().with_tolerance(0.05).factor(system, &context).unwrap();
+    let sizes = [1.0, 1e-60, 1e60, 0.0, 1e-3, 1.0, 1e9, 1.0];
+    let x: Vec<f64> =
+        uniform(8 * n, 3).iter().zip(sizes.iter().cycle()).map(|(x, s)| x * s).collect();
+    let (mut b, mut z) = (vec![0.0; 8 * n], vec![0.0; 8 * n]);
+    system.apply_block(&x, &mut b, 8);
+    factorization.apply_block(&b, &mut z, 8);
+    let column = |block: &[f64], k| block.iter().skip(k).step_by(8).copied().collect::<Vec<_>>();
+    let mismatch =
+        |k| distance(&column(&z, k), &product(&factorization, Factor::FInverse, &column(&b, k)));
+    let mismatch = [0, 1, 2].map(mismatch).iter().sum();
+    assert!(column(&z, 3).iter().all(|&z| z == 0.0));
+    let (cg, observer) =
+        (Cg::default().with_tolerance(1e-12), &mut |_, _| ControlFlow::Continue(()));
+    let outcomes = cg.solve_block(system, &factorization, &b, &mut vec![0.0; 8 * n], 8, observer);
+    assert!(outcomes.iter().all(|outcome| outcome.status.is_success()));
+    (outcomes.iter().map(|outcome| outcome.iterations).max().unwrap(), mismatch)
+}
+
+#[test]
+fn blocks_run_in_single_precision_only_where_cg_does_not_notice() {
+    let system = grid_system(&[30, 26, 28], 2.0);
+    let (double, single) = (solve_eight(&system, 1), solve_eight(&system, 8));
+    assert!(double.1 < 1e-11 && (1e-9..1e-4).contains(&single.1), "{double:?} {single:?}");
+    assert_eq!(single.0, double.0);
+    // The diagonal of a long chain is tame, and its condition number is not.
+    assert!(solve_eight(&grid_system(&[300_000], 0.0), 8).1 < 1e-9);
+}
+
+#[test]
+fn eliminating_in_stages_keeps_phif_small() {
+    let system = grid_system(&[31, 31, 31], 0.0);
+    let factorization = Phif::default().factor(&system, &Context::default()).unwrap();
+    assert!(factorization.bytes() < 1350 * system.size(), "{}", factorization.bytes() / system.size());
 }
 
 #[test]

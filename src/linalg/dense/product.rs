@@ -3,6 +3,7 @@
 use super::small::{self, Update};
 use super::{view, view_mut};
 use crate::linalg::buffer::Buffer;
+use crate::linalg::lists::chunks;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, MatRef, Par};
@@ -83,7 +84,7 @@ pub(super) fn update_symmetric(c: MatMut<'_, f64>, update: Update, a: MatRef<'_,
 
 /// G ← G + Aᵀ A in the lower triangle. What lies above the diagonal may be overwritten.
 pub(crate) fn add_gram(g: MatMut<'_, f64>, a: MatRef<'_, f64>) {
-    if a.ncols() <= SMALL {
+    if a.ncols() <= 2 * SMALL {
         small::add_gram(g, a);
     } else {
         update_symmetric(g, Update::Add, a.transpose());
@@ -100,6 +101,13 @@ pub(crate) fn multiply_by_upper(
     let (rows, n) = a.shape();
     if n <= SMALL {
         return small::multiply_by_upper(a, u);
+    }
+    if n <= 5 * SMALL {
+        // In place and with half the work, on as many rows as stay in the first cache.
+        for rows in chunks(0..rows, 16) {
+            small::multiply_by_upper(a.rb_mut().get_mut(rows, ..), u);
+        }
+        return;
     }
     for j in (0..n).step_by(STRIP).rev() {
         let end = n.min(j + STRIP);

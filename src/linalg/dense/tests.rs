@@ -51,7 +51,7 @@ fn products_match_and_stay_within_their_views() {
 
 #[test]
 fn triangular_products_grams_and_transposes_match() {
-    for (m, n) in pairs() {
+    for (m, n) in pairs().chain([(35, 210)]) {
         let (a, u) = (random(m, n, 4), lower(random(n, n, 5).as_ref()).transpose().to_owned());
         let mut found = a.clone();
         multiply_by_upper(found.as_mut(), u.as_ref(), &mut Buffer::default());

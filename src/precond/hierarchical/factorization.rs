@@ -12,7 +12,7 @@ use crate::linalg::panel::Values;
 use crate::linalg::pool::Pool;
 use crate::linalg::preconditioner::{self, Details, Factor, Preconditioner, SquareRoot};
 use crate::linalg::simd::Stored;
-use crate::linalg::vector::map_columns;
+use crate::linalg::vector::{dot, map_columns, update};
 use crate::linalg::{LANES, Lanes};
 use crate::partition::{CellTree, Grouping};
 use crate::precond::Context;
@@ -32,6 +32,8 @@ use std::time::Instant;
 pub struct Factorization {
     steps: AnySteps,
     work: Pool<Buffer<f64>>,
+    /// Whether a preconditioner's blocks are swept in single precision.
+    has_single_blocks: bool,
     log_determinant: f64,
     details: Details,
 }
@@ -43,6 +45,10 @@ enum AnySteps {
 
 /// Beyond this ratio between diagonal entries, the factors leave the range of single precision.
 const SINGLE_SPREAD: f64 = 1e30;
+/// And beyond this one the vectors of a sweep may.
+const SINGLE_BLOCK_SPREAD: f64 = 1e12;
+/// An iteration rarely gains more than three digits, so CG does not notice an error below this.
+const MOST_ROUNDING: f64 = 1e-3;
 
 impl Factorization {
     pub(super) fn new(system: &System, recipe: &Recipe<'_>, context: &Context<'_>) -> Result<Self> {
@@ -72,7 +78,28 @@ impl Factorization {
         };
         details.root_size = Some(details.levels.last().map_or(0, |root| root.unknowns));
         let log_determinant = log_determinant - system.size() as f64 * matrix.scale.ln();
-        Ok(Self { steps, work: Pool::default(), log_determinant, details })
+        let mut factorization = Self {
+            steps,
+            work: Pool::default(),
+            has_single_blocks: false,
+            log_determinant,
+            details,
+        };
+        factorization.has_single_blocks = context.solves() >= LANES
+            && matches!(factorization.steps, AnySteps::Single(_))
+            && matrix.spread <= SINGLE_BLOCK_SPREAD
+            && factorization.single_rounding(system) <= MOST_ROUNDING;
+        Ok(factorization)
+    }
+
+    /// The relative error, in the energy norm, of rounding a smooth solution z to single precision.
+    /// The noise has an energy of about ε² zᵀD z, where D is the diagonal of the matrix.
+    fn single_rounding(&self, system: &System) -> f64 {
+        let (mut diagonal, mut z) = (system.rows().diagonal(), vec![0.0; system.size()]);
+        self.apply(&diagonal, &mut z);
+        let energy = dot(&diagonal, &z);
+        update(&mut diagonal, &z, |d, z| d * z);
+        0.5 * f64::from(f32::EPSILON) * (dot(&diagonal, &z) / energy).sqrt()
     }
 
     fn sweep<V: Values>(&self, factor: Factor, x: &[V], y: &mut [V]) {
@@ -197,7 +224,16 @@ impl Preconditioner for Factorization {
     }
 
     fn apply_block(&self, r: &[f64], z: &mut [f64], width: usize) {
-        self.multiply(Factor::FInverse, r, z, width);
+        match &self.steps {
+            AnySteps::Single(steps) if self.has_single_blocks && width == LANES => {
+                steps.solve_in_single(
+                    r.as_chunks().0,
+                    z.as_chunks_mut().0,
+                    &mut self.work.borrow(),
+                );
+            }
+            _ => self.multiply(Factor::FInverse, r, z, width),
+        }
     }
 
     fn bytes(&self) -> usize {

@@ -49,7 +49,10 @@ impl Fronts {
                     (_, ..SMALL) => Buffer::zeroed(wanted),
                     (..SMALL, _) => spare.0.pop().unwrap_or_else(|| Buffer::zeroed(SLAB)),
                     // Large fronts get one slab together, with as few of them as fill four slabs.
-                    _ => Buffer::zeroed(wanted.min(length * (4 * SLAB).div_ceil(length))),
+                    _ => {
+                        spare.0.clear();
+                        Buffer::zeroed(wanted.min(length * (4 * SLAB).div_ceil(length)))
+                    }
                 };
                 self.bytes += entries.bytes();
                 self.slabs.push(Slab { entries, used: 0, live: 0 });

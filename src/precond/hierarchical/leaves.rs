@@ -6,13 +6,14 @@
 use super::layout::Layout;
 use super::state::Failure;
 use super::steps::{CellAction, Chunk};
+use crate::linalg::LANES;
 use crate::linalg::dense::{LogProduct, column_start};
-use crate::linalg::envelope::{Entry, Envelope, LaneByLane, OneLane, Pairing};
+use crate::linalg::envelope::{Entry, Envelope, Half, LaneByLane};
 use crate::linalg::lists::Lists;
 use crate::linalg::panel::Values;
 use crate::linalg::simd::{Simd, Stored, dispatch};
-use crate::linalg::{LANES, Lanes};
 use crate::precond::definite::Definite;
+use bytemuck::cast_slice_mut;
 use std::ops::Range;
 
 pub(super) struct LeafBatch<T> {
@@ -140,8 +141,9 @@ fn subtract_schur_updates<S: Simd>(
     for j in (0..by_row.len()).filter(|&j| !by_row[j].is_empty()) {
         x.fill([0.0; LANES]);
         by_row[j].iter().for_each(|entry| x.as_flattened_mut()[entry.place as usize] = entry.value);
-        factor.solve(simd, LaneByLane, &mut x);
-        factor.solve_transposed(simd, LaneByLane, &mut x);
+        let first = by_row[j].iter().map(|entry| entry.place as usize / LANES).min();
+        factor.solve_from(first.unwrap_or(0), LaneByLane(simd), &mut x);
+        factor.solve_transposed(LaneByLane(simd), &mut x);
         let mut columns: [&mut [f64]; LANES] = Default::default();
         for (column, (front, order)) in columns.iter_mut().zip(&mut *fronts).filter(|c| j < c.1.1) {
             *column = &mut front[column_start(*order, j) - j..];
@@ -151,14 +153,6 @@ fn subtract_schur_updates<S: Simd>(
             columns[place % LANES][entry.outer as usize] -= entry.value * x.as_flattened()[place];
         }
     }
-}
-
-#[derive(Clone, Copy)]
-enum Triangular {
-    Solve,
-    SolveTransposed,
-    Multiply,
-    MultiplyTransposed,
 }
 
 impl<T: Stored> LeafBatch<T> {
@@ -184,44 +178,38 @@ impl<T: Stored> LeafBatch<T> {
             // y = L⁻¹ x, b ← b - A_BI L⁻ᵀ y
             CellAction::SolveOutward => {
                 self.pair(&mut values[interior.clone()], t, |x, t| *t = *x);
-                self.triangular(simd, Triangular::Solve, t);
+                self.solve(simd, t);
                 self.pair(&mut values[interior.clone()], t, |x, t| *x = *t);
-                self.triangular(simd, Triangular::SolveTransposed, t);
+                self.solve_transposed(simd, t);
                 self.add_to_boundary(-1.0, t, values);
             }
             // x = L⁻ᵀ (y - L⁻¹ A_IB b)
             CellAction::SolveInward => {
                 self.add_from_boundary(values, t);
-                self.triangular(simd, Triangular::Solve, t);
+                self.solve(simd, t);
                 self.pair(&mut values[interior.clone()], t, |y, t| *t = y.plus(-1.0, *t));
-                self.triangular(simd, Triangular::SolveTransposed, t);
+                self.solve_transposed(simd, t);
                 self.pair(&mut values[interior.clone()], t, |x, t| *x = *t);
             }
             // b ← b + A_BI L⁻ᵀ y, x = L y
             CellAction::MultiplyOutward => {
                 self.pair(&mut values[interior.clone()], t, |y, t| *t = *y);
-                self.triangular(simd, Triangular::SolveTransposed, t);
+                self.solve_transposed(simd, t);
                 self.add_to_boundary(1.0, t, values);
                 self.pair(&mut values[interior.clone()], t, |y, t| *t = *y);
-                self.triangular(simd, Triangular::Multiply, t);
+                self.factor.multiply(false, t.as_chunks_mut().0);
                 self.pair(&mut values[interior.clone()], t, |x, t| *x = *t);
             }
             // y = Lᵀ x + L⁻¹ A_IB b
             CellAction::MultiplyInward => {
                 self.add_from_boundary(values, t);
-                self.triangular(simd, Triangular::Solve, t);
+                self.solve(simd, t);
                 self.pair(&mut values[interior.clone()], t, std::mem::swap);
-                self.triangular(simd, Triangular::MultiplyTransposed, t);
+                self.factor.multiply(true, t.as_chunks_mut().0);
                 self.pair(&mut values[interior.clone()], t, |y, t| *y = y.plus(1.0, *t));
             }
         }
         interior.len()
-    }
-
-    /// For one vector the SIMD lanes are the leaves, and for a block they are its vectors.
-    #[inline(always)]
-    fn index<V: Values>(&self, row: usize, lane: usize) -> usize {
-        if V::WIDTH == 1 { row * LANES + lane } else { lane * self.factor.size() + row }
     }
 
     /// Visits each interior value together with its place in the scratch.
@@ -234,59 +222,45 @@ impl<T: Stored> LeafBatch<T> {
     ) {
         for (lane, &size) in self.sizes.iter().enumerate() {
             let interior = crate::linalg::lists::take_front(&mut interiors, size as usize);
-            if V::WIDTH == 1 {
-                let rows = t.as_chunks_mut::<LANES>().0;
-                interior.iter_mut().zip(rows).for_each(|(x, row)| visit(x, &mut row[lane]));
-            } else {
-                interior
-                    .iter_mut()
-                    .zip(&mut t[self.index::<V>(0, lane)..])
-                    .for_each(|(x, t)| visit(x, t));
-            }
+            let rows = t.as_chunks_mut::<LANES>().0;
+            interior.iter_mut().zip(rows).for_each(|(x, row)| visit(x, &mut row[lane]));
         }
     }
 
     #[inline(always)]
     fn add_to_boundary<V: Values>(&self, sign: f64, t: &[V], values: &mut [V]) {
         for &Coupling { place, outer, value } in &self.couplings {
-            let inner = self.index::<V>(place as usize / LANES, place as usize % LANES);
-            values[outer as usize] = values[outer as usize].plus(sign * value.into(), t[inner]);
+            let outer = &mut values[outer as usize];
+            *outer = outer.plus(sign * value.into(), t[place as usize]);
         }
     }
 
     #[inline(always)]
     fn add_from_boundary<V: Values>(&self, values: &[V], t: &mut [V]) {
         for &Coupling { place, outer, value } in &self.couplings {
-            let inner = self.index::<V>(place as usize / LANES, place as usize % LANES);
-            t[inner] = t[inner].plus(value.into(), values[outer as usize]);
+            t[place as usize] = t[place as usize].plus(value.into(), values[outer as usize]);
         }
     }
 
+    /// t ← L⁻¹ t
     #[inline(always)]
-    fn triangular<S: Simd, V: Values>(&self, simd: S, operation: Triangular, t: &mut [V]) {
-        let rows: &mut [Lanes] = bytemuck::cast_slice_mut(t);
+    fn solve<S: Simd, V: Values>(&self, simd: S, t: &mut [V]) {
         if V::WIDTH == 1 {
-            return self.triangular_paired(simd, operation, LaneByLane, rows);
+            return self.factor.solve(LaneByLane(simd), cast_slice_mut(t));
         }
-        for (lane, &size) in self.sizes.iter().enumerate() {
-            let rows = &mut rows[self.index::<V>(0, lane)..][..size as usize];
-            self.triangular_paired(simd, operation, OneLane(lane), rows);
+        for half in 0..2 {
+            self.factor.solve(Half(simd, half), t.as_chunks_mut().0);
         }
     }
 
+    /// t ← L⁻ᵀ t
     #[inline(always)]
-    fn triangular_paired<S: Simd>(
-        &self,
-        simd: S,
-        operation: Triangular,
-        pairing: impl Pairing,
-        x: &mut [Lanes],
-    ) {
-        match operation {
-            Triangular::Solve => self.factor.solve(simd, pairing, x),
-            Triangular::SolveTransposed => self.factor.solve_transposed(simd, pairing, x),
-            Triangular::Multiply => self.factor.multiply(pairing, false, x),
-            Triangular::MultiplyTransposed => self.factor.multiply(pairing, true, x),
+    fn solve_transposed<S: Simd, V: Values>(&self, simd: S, t: &mut [V]) {
+        if V::WIDTH == 1 {
+            return self.factor.solve_transposed(LaneByLane(simd), cast_slice_mut(t));
+        }
+        for half in 0..2 {
+            self.factor.solve_transposed(Half(simd, half), t.as_chunks_mut().0);
         }
     }
 }

@@ -19,11 +19,13 @@ pub enum Scaling {
     Diagonal,
 }
 
-/// The precision in which [`OrthoPhif`] keeps its factors. Arithmetic is in double precision.
+/// The precision in which [`OrthoPhif`] keeps its factors.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[non_exhaustive]
 pub enum Storage {
-    /// Half the memory and traffic, and enough for a preconditioner.
+    /// Half the memory and traffic, and enough for a preconditioner. Arithmetic is in double
+    /// precision, except on blocks of vectors when eight or more [solves](Context::solves) are to
+    /// come and the matrix is conditioned well enough for CG not to notice.
     Single,
     /// For tight tolerances and determinants.
     Double,

@@ -136,12 +136,18 @@ impl Chunk {
 /// The first entries of `x`, padded with zeros.
 #[inline(always)]
 fn head<V: Values>(x: &[V]) -> [V; PANEL] {
-    std::array::from_fn(|k| x.get(k).copied().unwrap_or_else(V::zeroed))
+    match x.first_chunk() {
+        Some(whole) => *whole,
+        None => std::array::from_fn(|k| x.get(k).copied().unwrap_or_else(V::zeroed)),
+    }
 }
 
 /// Overwrites as many of the first entries of `x` as there are, up to a panel.
 #[inline(always)]
 fn set_head<V: Values>(x: &mut [V], values: [V; PANEL]) {
+    if let Some(whole) = x.first_chunk_mut() {
+        return *whole = values;
+    }
     for (k, value) in values.into_iter().enumerate() {
         if let Some(x) = x.get_mut(k) {
             *x = value;
@@ -174,18 +180,27 @@ fn transform<S: Simd, T: Stored, V: Values, const TRANSPOSED: bool>(
     strip: &mut Strip,
 ) {
     let n = x.len();
-    let quads = (0..n).step_by(PANEL);
+    let (whole, rest) = x.as_chunks_mut::<PANEL>();
+    let (done, quads) = (n - rest.len(), &mut u.as_chunks_mut().0[..=whole.len()]);
     if TRANSPOSED {
-        quads.clone().for_each(|j| u[j..j + PANEL].copy_from_slice(&head(&x[j..])));
-        for j in quads {
-            set_head(&mut x[j..], transposed_product(simd, &stored[j * n..], (n, n - j), u, strip));
+        quads.iter_mut().zip(&*whole).for_each(|(u, x)| *u = *x);
+        quads[whole.len()] = head(rest);
+        for (k, x) in whole.iter_mut().enumerate() {
+            *x = V::transposed_product::<S, T, PANEL>(simd, &stored[k * PANEL * n..], n, u, strip);
+        }
+        if done < n {
+            set_head(rest, transposed_product(simd, &stored[done * n..], (n, n - done), u, strip));
         }
     } else {
-        quads.clone().for_each(|j| u[j..j + PANEL].fill(V::zeroed()));
-        for j in quads.clone() {
-            add_product(simd, &stored[j * n..], (n, n - j), &head(&x[j..]), u, strip);
+        quads.fill([V::zeroed(); PANEL]);
+        for (k, x) in whole.iter().enumerate() {
+            V::add_product::<S, T, PANEL>(simd, &stored[k * PANEL * n..], n, x, u, strip);
         }
-        quads.for_each(|j| set_head(&mut x[j..], head(&u[j..j + PANEL])));
+        if done < n {
+            add_product(simd, &stored[done * n..], (n, n - done), &head(rest), u, strip);
+        }
+        whole.iter_mut().zip(u.as_chunks().0).for_each(|(x, u)| *x = *u);
+        set_head(rest, head(&u[done..done + PANEL]));
     }
 }
 

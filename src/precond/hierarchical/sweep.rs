@@ -1,12 +1,15 @@
 //! Products with a factorization: a sweep up through its levels and one back down.
 
 use super::steps::{CellAction, Chunk, LevelSteps};
+use crate::linalg::Lanes;
 use crate::linalg::buffer::Buffer;
-use crate::linalg::panel::Values;
+use crate::linalg::panel::{SingleLanes, Values};
 use crate::linalg::preconditioner::Factor;
 use crate::linalg::simd::{Stored, dispatch};
 use crate::linalg::sparse::GRAIN;
+use crate::linalg::vector::{sweep, unit_scale};
 use rayon::prelude::*;
+use std::array::from_fn;
 
 /// What a sweep does in one direction, besides moving values between levels.
 #[derive(Clone, Copy, PartialEq)]
@@ -48,14 +51,44 @@ impl<T: Stored> Steps<T> {
             Pass::Multiply => 1.0 / self.scale.sqrt(),
         };
         let units = units(up) * units(down);
+        self.sweep((up, down), (x, |x| x), (y, |y| y.times(units)), work);
+    }
+
+    /// Sweeps over values of type `V`, into which `read` turns the input and from which `write`
+    /// makes the output.
+    fn sweep<X: Values, V: Values>(
+        &self,
+        (up, down): (Pass, Pass),
+        (x, read): (&[X], impl Fn(X) -> V + Sync),
+        (y, write): (&mut [X], impl Fn(V) -> X + Sync),
+        work: &mut Buffer<f64>,
+    ) {
+        let Some((finest, rest)) = self.levels.split_first() else { return };
         let slots: usize = self.levels.iter().map(LevelSteps::slots).sum();
-        let work: &mut [V] = bytemuck::cast_slice_mut(work.scratch(slots * V::WIDTH));
+        let work = work.scratch(slots * size_of::<V>() / size_of::<f64>());
+        let (values, coarser) = bytemuck::cast_slice_mut(work).split_at_mut(finest.slots());
         // One entry into the thread pool serves the many short loops below.
         rayon::scope(|_| {
-            visit(&self.levels, (up, down), x, work);
-            let pairs = y.par_iter_mut().zip(&self.slots).with_min_len(GRAIN);
-            pairs.for_each(|(y, &slot)| *y = work[slot as usize].times(units));
+            finest.up(up, x, &read, values);
+            visit(rest, (up, down), values, coarser);
+            finest.down(down, coarser, values);
+            let parts = y.par_chunks_mut(GRAIN).zip(self.slots.par_chunks(GRAIN));
+            parts.for_each(|(y, slots)| gather(y, values, slots, &write));
         });
+    }
+}
+
+impl Steps<f32> {
+    /// z ← F⁻¹ r for a block, with the arithmetic too in single precision.
+    pub fn solve_in_single(&self, r: &[Lanes], z: &mut [Lanes], work: &mut Buffer<f64>) {
+        // Each vector is brought to this size, where neither end of the range is near.
+        const SIZE: f64 = (1u64 << 32) as f64;
+        let sizes = sweep([], [r.as_flattened()], &|_, [], [r]| r.abs());
+        let inward = sizes.map(|size| unit_scale(size / SIZE));
+        let outward = inward.map(|unit| self.scale / unit);
+        let read = move |r: Lanes| -> SingleLanes { from_fn(|k| (r[k] * inward[k]) as f32) };
+        let write = move |z: SingleLanes| from_fn(|k| f64::from(z[k]) * outward[k]);
+        self.sweep((Pass::Solve, Pass::Solve), (r, read), (z, write), work);
     }
 }
 
@@ -68,7 +101,7 @@ fn visit<T: Stored, V: Values>(
 ) {
     let Some((level, rest)) = levels.split_first() else { return };
     let (values, coarser) = work.split_at_mut(level.slots());
-    level.up(passes.0, finer, values);
+    level.up(passes.0, finer, &|x| x, values);
     visit(rest, passes, values, coarser);
     level.down(passes.1, coarser, values);
 }
@@ -87,12 +120,15 @@ fn for_each_chunk<V: Values>(
 }
 
 impl<T: Stored> LevelSteps<T> {
-    fn up<V: Values>(&self, pass: Pass, finer: &[V], values: &mut [V]) {
+    fn up<X: Values, V: Values>(
+        &self,
+        pass: Pass,
+        finer: &[X],
+        read: &(impl Fn(X) -> V + Sync),
+        values: &mut [V],
+    ) {
         for_each_chunk(&self.chunks, values, &|chunk, slots| {
-            slots
-                .iter_mut()
-                .zip(&chunk.sources)
-                .for_each(|(x, &source)| *x = finer[source as usize]);
+            gather(slots, finer, &chunk.sources, read);
             if pass == Pass::Solve {
                 self.run_cells(chunk, CellAction::SolveOutward, slots);
             }
@@ -102,11 +138,7 @@ impl<T: Stored> LevelSteps<T> {
             Pass::Solve => {
                 self.collect_halo(values);
                 for_each_chunk(&self.chunks, values, &|chunk, slots| {
-                    dispatch!(|simd| chunk.transform_groups::<_, T, V, true>(
-                        simd,
-                        &self.transforms,
-                        slots
-                    ));
+                    run_groups::<T, V, true>(chunk, &self.transforms, slots);
                 });
             }
             Pass::Multiply => {
@@ -114,9 +146,7 @@ impl<T: Stored> LevelSteps<T> {
                 let inverses = self.inverse_transforms();
                 for_each_chunk(&self.chunks, values, &|chunk, slots| {
                     self.run_cells(chunk, CellAction::MultiplyInward, slots);
-                    dispatch!(
-                        |simd| chunk.transform_groups::<_, f64, V, true>(simd, inverses, slots)
-                    );
+                    run_groups::<f64, V, true>(chunk, inverses, slots);
                 });
             }
         }
@@ -128,17 +158,9 @@ impl<T: Stored> LevelSteps<T> {
             fetch_kept(chunk, coarser, slots);
             match pass {
                 Pass::Skip => {}
-                Pass::Solve => {
-                    dispatch!(|simd| chunk.transform_groups::<_, T, V, false>(
-                        simd,
-                        &self.transforms,
-                        slots
-                    ));
-                }
+                Pass::Solve => run_groups::<T, V, false>(chunk, &self.transforms, slots),
                 Pass::Multiply => {
-                    dispatch!(
-                        |simd| chunk.transform_groups::<_, f64, V, false>(simd, inverses, slots)
-                    );
+                    run_groups::<f64, V, false>(chunk, inverses, slots);
                     self.run_cells(chunk, CellAction::MultiplyOutward, slots);
                 }
             }
@@ -179,6 +201,21 @@ impl<T: Stored> LevelSteps<T> {
             values[original as usize] = values[original as usize].plus(1.0, values[copy as usize]);
         }
     }
+}
+
+#[inline(always)]
+fn gather<X: Copy, Y>(to: &mut [Y], from: &[X], sources: &[u32], convert: &impl Fn(X) -> Y) {
+    dispatch!(|_| for (to, &source) in to.iter_mut().zip(sources) {
+        *to = convert(from[source as usize]);
+    });
+}
+
+fn run_groups<T: Stored, V: Values, const TRANSPOSED: bool>(
+    chunk: &Chunk,
+    transforms: &[T],
+    slots: &mut [V],
+) {
+    dispatch!(|simd| chunk.transform_groups::<_, T, V, TRANSPOSED>(simd, transforms, slots));
 }
 
 /// Copies the kept unknowns of each group back from the coarser level.
