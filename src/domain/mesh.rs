@@ -1,6 +1,7 @@
 //! An unstructured mesh: its cells, the facets on which conditions can be set, and their groups.
 
 use super::element::{Element, Kind};
+use super::faces::{Key, exterior_faces, key};
 use super::{Centering, Grid, Point};
 use crate::error::{Error, Result, suggest};
 use crate::linalg::NONE;
@@ -36,6 +37,32 @@ impl Elements {
         self.tags.push(tag);
         self.membership.push(membership);
     }
+
+    fn push_from(&mut self, other: &Self, e: usize) {
+        self.push(
+            other.kinds[e],
+            other.nodes[e].iter().copied(),
+            other.tags[e],
+            other.membership[e],
+        );
+    }
+
+    fn retain(&mut self, keep: &[bool]) {
+        fn retain<T>(values: &mut Vec<T>, keep: &[bool]) {
+            let mut keep = keep.iter();
+            values.retain(|_| keep.next() == Some(&true));
+        }
+        if keep.contains(&false) {
+            self.nodes.retain(|e| keep[e]);
+            retain(&mut self.kinds, keep);
+            retain(&mut self.tags, keep);
+            retain(&mut self.membership, keep);
+        }
+    }
+
+    fn key(&self, e: usize) -> Key {
+        key(self.nodes[e][..self.kinds[e].element().corners].iter().copied())
+    }
 }
 
 /// A physical group. Its number is unique only within its dimension.
@@ -65,82 +92,73 @@ pub(crate) struct Mesh {
     pub memberships: Vec<Vec<usize>>,
 }
 
-/// The corners of an element or a face, sorted: the same for any orientation.
-type Key = [u32; 8];
-
-fn key(corners: impl Iterator<Item = u32>) -> Key {
-    let mut key = [NONE; 8];
-    for (count, corner) in corners.take(8).enumerate() {
-        // Inserts by a pass of minima and maxima, which has no branch to mispredict.
-        key[..=count]
-            .iter_mut()
-            .fold(corner, |carried, slot| std::mem::replace(slot, carried.min(*slot)).max(carried));
-    }
-    key
-}
-
 impl Mesh {
     /// Takes the elements of the highest dimension as cells, drops unused points, and finds the
     /// exterior faces. Format 2.2 lists an element once for each of its groups; those are merged.
     pub fn new(
-        mut points: Vec<Point>,
-        listed: &Elements,
+        points: Vec<Point>,
+        elements: Elements,
         groups: Vec<Group>,
         memberships: Vec<Vec<usize>>,
         may_repeat: bool,
     ) -> Result<Self> {
-        let dimension = listed.kinds.iter().map(|kind| kind.element().dimension).max().unwrap_or(0);
+        let dimension_of = |kind: &Kind| kind.element().dimension;
+        let dimension = elements.kinds.iter().map(dimension_of).max().unwrap_or(0);
         if dimension < 2 {
             return Err(Error::input("it has no 2D or 3D elements", SAVE_ALL));
         }
-        let is_cell = |e: &usize| listed.kinds[*e].element().dimension == dimension;
-        let mut numbers = vec![NONE; points.len()];
-        (0..listed.len())
-            .filter(is_cell)
-            .flat_map(|e| &listed.nodes[e])
-            .for_each(|&node| numbers[node as usize] = 0);
-        numbers
-            .iter_mut()
-            .filter(|number| **number == 0)
-            .zip(0..)
-            .for_each(|(number, k)| *number = k);
-        let mut is_used = numbers.iter().map(|&number| number != NONE);
-        points.retain(|_| is_used.next() == Some(true));
-        let (elements, owners) = Default::default();
+        let owners = Vec::new();
         let mut mesh = Self { dimension, points, elements, cells: 0, owners, groups, memberships };
-        mesh.flatten()?;
-
-        let nodes = |e: usize| listed.nodes[e].iter().map(|&node| numbers[node as usize]);
-        let membership =
-            if may_repeat { mesh.merge_repeats(listed) } else { listed.membership.clone() };
-        let kept = || (0..listed.len()).filter(|&e| membership[e] != NONE);
-        kept().filter(is_cell).for_each(|e| {
-            mesh.elements.push(listed.kinds[e], nodes(e), listed.tags[e], membership[e])
-        });
-        mesh.cells = mesh.elements.len();
-        let marked = kept()
-            .filter(|e| !is_cell(e) && membership[*e] != 0 && nodes(*e).all(|node| node != NONE));
-        let key_of = |e: usize| key(nodes(e).take(listed.kinds[e].element().corners));
-        let mut marked: HashMap<Key, usize> = marked.map(|e| (key_of(e), e)).collect();
-        for (cell, face) in mesh.exterior_faces() {
-            let (kind, local) = mesh.element(cell).faces[face];
-            let face: Vec<u32> = local.iter().map(|&k| mesh.elements.nodes[cell][k]).collect();
-            let listing = marked.remove(&key(face.iter().copied().take(kind.element().corners)));
-            mesh.elements.push(
-                kind,
-                face,
-                mesh.elements.tags[cell],
-                listing.map_or(0, |e| membership[e]),
-            );
-            mesh.owners.push(cell as u32);
+        if may_repeat {
+            mesh.merge_repeats();
         }
-        let mut inner: Vec<usize> = marked.into_values().collect();
-        inner.sort_unstable();
-        inner.iter().for_each(|&e| {
-            mesh.elements.push(listed.kinds[e], nodes(e), listed.tags[e], membership[e])
-        });
-        mesh.owners.resize(mesh.elements.len() - mesh.cells, NONE);
+        let listed = &mut mesh.elements;
+        let is_cell: Vec<_> = listed.kinds.iter().map(|k| dimension_of(k) == dimension).collect();
+        let mut marked = Elements::default();
+        for e in (0..listed.len()).filter(|&e| !is_cell[e] && listed.membership[e] != 0) {
+            marked.push_from(listed, e);
+        }
+        listed.retain(&is_cell);
+        mesh.cells = listed.len();
+        mesh.drop_unused_points(&mut marked);
+        mesh.flatten()?;
+        mesh.add_facets(&marked);
         Ok(mesh)
+    }
+
+    /// Drops the points that no cell has, and those of the `marked` elements that use one.
+    fn drop_unused_points(&mut self, marked: &mut Elements) {
+        let mut numbers = vec![NONE; self.points.len()];
+        self.elements.nodes.items().iter().for_each(|&node| numbers[node as usize] = 0);
+        if !numbers.contains(&NONE) {
+            return;
+        }
+        numbers.iter_mut().filter(|number| **number == 0).zip(0..).for_each(|(n, k)| *n = k);
+        let mut is_used = numbers.iter().map(|&number| number != NONE);
+        self.points.retain(|_| is_used.next() == Some(true));
+        for nodes in [self.elements.nodes.items_mut(), marked.nodes.items_mut()] {
+            nodes.iter_mut().for_each(|node| *node = numbers[*node as usize]);
+        }
+        marked.retain(&Vec::from_iter(marked.nodes.iter().map(|nodes| !nodes.contains(&NONE))));
+    }
+
+    /// Appends the exterior faces, in the groups of the `marked` elements that they coincide with,
+    /// and then the other marked elements.
+    fn add_facets(&mut self, marked: &Elements) {
+        let mut unmatched: HashMap<Key, _> =
+            (0..marked.len()).map(|e| (marked.key(e), e)).collect();
+        for (cell, face) in exterior_faces(&self.elements, self.points.len()) {
+            let (kind, local) = self.element(cell).faces[face];
+            let face: Vec<u32> = local.iter().map(|&k| self.elements.nodes[cell][k]).collect();
+            let listing = unmatched.remove(&key(face.iter().copied().take(kind.element().corners)));
+            let membership = listing.map_or(0, |e| marked.membership[e]);
+            self.elements.push(kind, face, self.elements.tags[cell], membership);
+            self.owners.push(cell as u32);
+        }
+        let mut inner: Vec<usize> = unmatched.into_values().collect();
+        inner.sort_unstable();
+        inner.iter().for_each(|&e| self.elements.push_from(marked, e));
+        self.owners.resize(self.elements.len() - self.cells, NONE);
     }
 
     /// A grid's cells as quadrilaterals or hexahedra, with a group for each side, numbered as they.
@@ -258,70 +276,26 @@ impl Mesh {
         Ok(())
     }
 
-    /// The membership of each listed element with that of its repeats, and [`NONE`] for those.
-    fn merge_repeats(&mut self, listed: &Elements) -> Vec<u32> {
-        let key_of = |e: u32| {
-            key(listed.nodes[e as usize][..listed.kinds[e as usize].element().corners]
-                .iter()
-                .copied())
-        };
-        let mut keys: Vec<(Key, u32)> =
-            (0..listed.len() as u32).into_par_iter().map(|e| (key_of(e), e)).collect();
+    /// Keeps the first of the elements with the same corners, in the groups of them all.
+    fn merge_repeats(&mut self) {
+        let listed = &mut self.elements;
+        let mut keys: Vec<(Key, usize)> =
+            (0..listed.len()).into_par_iter().map(|e| (listed.key(e), e)).collect();
         keys.par_sort_unstable();
-        let (mut membership, mut unions) = (listed.membership.clone(), HashMap::new());
+        let (mut is_first, mut unions) = (vec![true; listed.len()], HashMap::new());
         for repeats in keys.chunk_by(|p, q| p.0 == q.0).filter(|repeats| repeats.len() > 1) {
-            let sets = repeats
-                .iter()
-                .map(|repeat| std::mem::replace(&mut membership[repeat.1 as usize], NONE));
+            repeats[1..].iter().for_each(|repeat| is_first[repeat.1] = false);
+            let sets = repeats.iter().map(|repeat| listed.membership[repeat.1] as usize);
             let mut union: Vec<usize> =
-                sets.flat_map(|set| &self.memberships[set as usize]).copied().collect();
+                sets.flat_map(|set| &self.memberships[set]).copied().collect();
             union.sort_unstable();
             union.dedup();
-            membership[repeats[0].1 as usize] = *unions.entry(union).or_insert_with_key(|union| {
+            listed.membership[repeats[0].1] = *unions.entry(union).or_insert_with_key(|union| {
                 self.memberships.push(union.clone());
                 self.memberships.len() as u32 - 1
             });
         }
-        membership
-    }
-
-    /// The faces that belong to one cell only, as that cell and the face's number in it.
-    fn exterior_faces(&self) -> Vec<(usize, usize)> {
-        let faces_of = |cell: usize| {
-            self.element(cell).faces.iter().zip(0..).map(move |((kind, local), face): (_, u32)| {
-                let [a, b, c, d, ..] = key(local[..kind.element().corners]
-                    .iter()
-                    .map(|&k| self.elements.nodes[cell][k]));
-                (a, ([b, c, d], cell as u32, face))
-            })
-        };
-        // Each task keeps the faces whose first corner is its own, so that equal faces meet.
-        let tasks = rayon::current_num_threads().min(8);
-        let unmatched = |task: usize| {
-            let faces: Vec<_> = (0..self.cells)
-                .flat_map(faces_of)
-                .filter(|face| face.0 as usize % tasks == task)
-                .collect();
-            let (by_corner, mut single, mut sorted) =
-                (Lists::bucketed(self.points.len(), faces.iter().copied()), Vec::new(), Vec::new());
-            for faces in by_corner.iter() {
-                faces.clone_into(&mut sorted);
-                sorted.sort_unstable_by_key(|&([b, c, d], ..)| {
-                    u128::from(b) << 64 | u128::from(c) << 32 | u128::from(d)
-                });
-                single.extend(
-                    sorted
-                        .chunk_by(|p, q| p.0 == q.0)
-                        .filter(|same| same.len() == 1)
-                        .map(|same| (same[0].1 as usize, same[0].2 as usize)),
-                );
-            }
-            single
-        };
-        let mut faces: Vec<(usize, usize)> =
-            (0..tasks).into_par_iter().flat_map_iter(unmatched).collect();
-        faces.sort_unstable();
-        faces
+        listed.retain(&is_first);
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod dataset;
 mod element;
+mod faces;
 mod grid;
 mod mesh;
 

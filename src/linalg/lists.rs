@@ -49,6 +49,22 @@ impl<T: Copy + Default> Lists<T> {
         self.starts.extend(other.starts[1..].iter().map(|start| start + offset));
     }
 
+    /// Keeps the lists whose numbers are chosen.
+    pub fn retain(&mut self, keep: impl Fn(usize) -> bool) {
+        let mut kept = 0;
+        for list in (0..self.len()).filter(|&list| keep(list)) {
+            let (range, start) = (self.range(list), self.starts[kept]);
+            // Until a list is dropped nothing moves, and after that the writes lag the reads.
+            if kept < list {
+                self.starts[kept + 1] = start + range.len();
+                self.items.copy_within(range, start);
+            }
+            kept += 1;
+        }
+        self.starts.truncate(kept + 1);
+        self.items.truncate(self.starts[kept]);
+    }
+
     pub fn clear(&mut self) {
         self.starts.truncate(1);
         self.items.clear();
@@ -68,6 +84,10 @@ impl<T: Copy + Default> Lists<T> {
         &self.items
     }
 
+    pub fn items_mut(&mut self) -> &mut [T] {
+        &mut self.items
+    }
+
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &[T]> + Clone {
         self.starts.windows(2).map(|ends| &self.items[ends[0]..ends[1]])
     }
@@ -84,7 +104,17 @@ impl<T: Copy + Default> Lists<T> {
 impl Lists {
     /// For each of `count` keys, the positions at which it stands in `keys`.
     pub fn positions_by_key(count: usize, keys: &[u32]) -> Self {
-        Self::bucketed(count, keys.iter().copied().zip(0..))
+        // Keys come in runs, and a counter that is raised for each would wait on itself.
+        let (runs, mut sizes) = (keys.chunk_by(|p, q| p == q), vec![0; count]);
+        runs.clone().for_each(|run| sizes[run[0] as usize] += run.len());
+        let (starts, mut items) = (offsets(sizes), vec![0; keys.len()]);
+        let (mut next, mut positions) = (starts.clone(), 0..);
+        for run in runs {
+            let next = &mut next[run[0] as usize];
+            items[*next..][..run.len()].iter_mut().zip(&mut positions).for_each(|(i, p)| *i = p);
+            *next += run.len();
+        }
+        Self { starts, items }
     }
 }
 

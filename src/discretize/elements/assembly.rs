@@ -1,74 +1,90 @@
-//! The one assembly loop: local matrices on threads, then each row gathered from its elements.
+//! The one assembly loop. A band of elements at a time, threads compute the elements' terms, and
+//! then add them up, each for its own rows. Every sum runs in the order of the elements, so the
+//! bits do not depend on the threads.
 
 use super::coefficients::Tensor;
 use super::space::{ElementSpace, Rule, Sample, dot};
+use crate::domain::MOST_NODES;
 use crate::error::Result;
 use crate::field::Places;
-use crate::linalg::buffer::Buffer;
-use crate::linalg::lists::{Lists, chunks, offsets, split_by};
-use crate::linalg::pool::Pool;
-use crate::linalg::sparse::{GRAIN, Matrix, from_rows};
+use crate::linalg::lists::{Lists, chunks};
+use crate::linalg::sparse::{Matrix, from_rows, sum_duplicates};
 use crate::system::too_many_entries;
 use rayon::prelude::*;
 
-/// The lower triangle of each element's matrix, by rows.
-pub(super) struct LocalMatrices<'a> {
-    space: &'a ElementSpace,
-    starts: Vec<usize>,
-    entries: Buffer<f64>,
-    /// The elements at each site, and the site's number within each.
-    incidences: Lists<(u32, u32)>,
+/// The elements of one task, and the tasks of a band.
+const ELEMENTS: usize = 512;
+const TASKS: usize = 32;
+/// The sites are dealt out to this many threads.
+const SHARDS: usize = 16;
+/// A row that is longer than this is no longer searched, and its repeats are summed at the end.
+const MOST_SEARCHED: usize = 96;
+
+/// Terms on their way to the sites of each shard.
+type Terms<T> = [Vec<(u32, T)>; SHARDS];
+
+/// Adds to a sum for each site the terms that `compute(e, emit)` emits for it.
+fn accumulate<T: Copy + Send + Sync, Sum: Clone + Default + Send>(
+    space: &ElementSpace,
+    compute: impl Fn(usize, &mut Emitter<'_, T>) -> Result<()> + Sync,
+    add: impl Fn(&mut Sum, T) + Sync,
+) -> Result<Vec<Sum>> {
+    let mut shards = vec![vec![Sum::default(); space.count().div_ceil(SHARDS)]; SHARDS];
+    let mut tasks = vec![Terms::<T>::default(); TASKS];
+    for band in chunks(0..space.mesh.elements.len(), TASKS * ELEMENTS) {
+        let failure = tasks.par_iter_mut().enumerate().find_map_first(|(task, terms)| {
+            terms.iter_mut().for_each(Vec::clear);
+            let mut elements = band.clone().skip(task * ELEMENTS).take(ELEMENTS);
+            elements.try_for_each(|e| compute(e, &mut Emitter(terms))).err()
+        });
+        failure.map_or(Ok(()), Err)?;
+        shards.par_iter_mut().enumerate().for_each(|(shard, sums)| {
+            for terms in &tasks {
+                terms[shard].iter().for_each(|&(k, term)| add(&mut sums[k as usize], term));
+            }
+        });
+    }
+    let take = |site: usize| std::mem::take(&mut shards[site % SHARDS][site / SHARDS]);
+    Ok((0..space.count()).map(take).collect())
 }
 
-fn triangle(n: usize) -> usize {
-    n * (n + 1) / 2
+struct Emitter<'a, T>(&'a mut Terms<T>);
+
+impl<T> Emitter<'_, T> {
+    #[inline]
+    fn emit(&mut self, site: usize, term: T) {
+        self.0[site % SHARDS].push(((site / SHARDS) as u32, term));
+    }
 }
 
-/// Computes the numbers from `starts[e]` to `starts[e + 1]` for each element e.
-fn for_elements(
-    starts: &[usize],
-    compute: impl Fn(usize, &mut [f64]) -> Result<()> + Sync,
-) -> Result<Buffer<f64>> {
-    let count = starts.len() - 1;
-    let mut entries = Buffer::zeroed(starts[count]);
-    let parts = split_by(
-        &mut entries,
-        chunks(0..count, GRAIN).map(|part| starts[part.end] - starts[part.start]),
-    );
-    let tasks: Vec<_> = chunks(0..count, GRAIN).zip(parts).collect();
-    let failure = tasks.into_par_iter().find_map_first(|(elements, entries)| {
-        let locals = split_by(entries, elements.clone().map(|e| starts[e + 1] - starts[e]));
-        elements
-            .zip(locals)
-            .filter(|local| !local.1.is_empty())
-            .find_map(|(e, local)| compute(e, local).err())
-    });
-    failure.map_or(Ok(entries), Err)
+/// A symmetric matrix over all sites.
+pub(super) struct SiteMatrix {
+    /// Each row from its diagonal on, and before it.
+    upper: Vec<Vec<(u32, f64)>>,
+    lower: Lists<(u32, f64)>,
 }
 
-impl<'a> LocalMatrices<'a> {
-    /// The memory that assembly takes, with a bound for the matrix.
+impl SiteMatrix {
+    /// About the memory that assembly takes, with the matrix.
     pub fn bytes(space: &ElementSpace) -> usize {
-        (0..space.mesh.cells)
-            .map(|e| space.mesh.element(e).nodes)
-            .map(|n| 8 * (triangle(n) + n + 1) + 5 * n * n)
-            .sum()
+        let nodes = (0..space.mesh.cells).map(|e| space.mesh.element(e).nodes);
+        100 * space.count() + nodes.map(|n| 12 * n * n).sum::<usize>()
     }
 
-    /// ∫ a ∇φ_i · ∇φ_j + b φ_i φ_j on each element that is `included`. `coefficients` gives a and b.
-    pub fn new(
-        space: &'a ElementSpace,
-        included: impl Fn(usize) -> bool + Copy,
+    /// The sum of ∫ a ∇φ_i · ∇φ_j + b φ_i φ_j over the elements that are `included`.
+    /// `coefficients` gives a and b.
+    pub fn assemble(
+        space: &ElementSpace,
+        included: impl Fn(usize) -> bool + Sync,
         rule: impl Fn(usize) -> Rule + Sync,
         coefficients: impl Fn(usize, &Sample<'_>) -> Result<(Tensor, f64)> + Sync,
     ) -> Result<Self> {
-        let elements = 0..space.mesh.elements.len();
-        let starts = offsets(
-            elements
-                .clone()
-                .map(|e| if included(e) { triangle(space.mesh.element(e).nodes) } else { 0 }),
-        );
-        let entries = for_elements(&starts, |e, local| {
+        let compute = |e: usize, terms: &mut Emitter<'_, (u32, f64)>| {
+            if !included(e) {
+                return Ok(());
+            }
+            // The lower triangle, by rows.
+            let mut local = [0.0; MOST_NODES * (MOST_NODES + 1) / 2];
             space.integrate(e, rule(e), |sample| {
                 let ((a, b), mut entries) = (coefficients(e, sample)?, local.iter_mut());
                 let basis = || sample.values.iter().zip(sample.gradients);
@@ -79,92 +95,74 @@ impl<'a> LocalMatrices<'a> {
                     }
                 }
                 Ok(())
-            })
-        })?;
-        let at_sites = |e: usize| {
-            space.sites_of(e).zip(0..).map(move |(site, k)| (site as u32, (e as u32, k)))
+            })?;
+            let mut entries = local.iter();
+            for (i, p) in space.sites_of(e).enumerate() {
+                for ((j, q), &entry) in space.sites_of(e).take(i + 1).enumerate().zip(&mut entries)
+                {
+                    // Two nodes share a site where a periodic grid is one cell wide.
+                    let entry = if p == q && i != j { 2.0 * entry } else { entry };
+                    terms.emit(p.min(q), (p.max(q) as u32, entry));
+                }
+            }
+            Ok(())
         };
-        let incidences =
-            Lists::bucketed(space.count(), elements.filter(|&e| included(e)).flat_map(at_sites));
-        Ok(Self { space, starts, entries, incidences })
+        let mut upper = accumulate(space, compute, |row: &mut Vec<(u32, f64)>, (column, term)| {
+            match row.iter_mut().take(MOST_SEARCHED).find(|entry| entry.0 == column) {
+                Some(entry) => entry.1 += term,
+                None => row.push((column, term)),
+            }
+        })?;
+        upper.par_iter_mut().for_each(sum_duplicates);
+        let mirrored = upper.iter().zip(0..).flat_map(|(row, i)| {
+            row.iter().filter(move |entry| entry.0 > i).map(move |&(j, value)| (j, (i, value)))
+        });
+        Ok(Self { lower: Lists::bucketed(upper.len(), mirrored), upper })
     }
 
-    /// The sum of the local matrices, with a row for each of the sites in `rows`, and `column`
-    /// giving the column of a site, if it has one.
-    pub fn sum(
+    /// The matrix with a row for each of the sites in `rows`. `column` gives the column of a site,
+    /// if it has one.
+    pub fn select(
         &self,
         rows: &[u32],
         columns: usize,
         column: impl Fn(usize) -> Option<usize> + Sync,
     ) -> Result<Matrix> {
-        // `places` remembers where in the row each column was last put.
-        let row = |places: &mut Vec<u32>, row: usize, entries: &mut Vec<(u32, f64)>| {
-            for (e, i) in
-                self.incidences[rows[row] as usize].iter().map(|&(e, i)| (e as usize, i as usize))
-            {
-                for (j, column) in self
-                    .space
-                    .sites_of(e)
-                    .enumerate()
-                    .filter_map(|(j, site)| Some((j, column(site)? as u32)))
-                {
-                    let value = self.entries[self.starts[e] + triangle(i.max(j)) + i.min(j)];
-                    match entries
-                        .get_mut(places[column as usize] as usize)
-                        .filter(|entry| entry.0 == column)
-                    {
-                        Some(entry) => entry.1 += value,
-                        None => {
-                            places[column as usize] = entries.len() as u32;
-                            entries.push((column, value));
-                        }
-                    }
-                }
-            }
+        let row = |(): &mut (), i: usize, entries: &mut Vec<(u32, f64)>| {
+            let row = self.lower[rows[i] as usize].iter().chain(&self.upper[rows[i] as usize]);
+            entries.extend(row.filter_map(|&(j, value)| Some((column(j as usize)? as u32, value))));
         };
-        let pool = Pool::<Vec<u32>>::default();
-        let places = || {
-            let mut places = pool.borrow();
-            places.resize(columns, 0);
-            places
-        };
-        from_rows((rows.len(), columns), places, |places, i, entries| row(places, i, entries))
-            .ok_or_else(too_many_entries)
+        from_rows((rows.len(), columns), || (), row).ok_or_else(too_many_entries)
     }
 }
 
 /// ∫ density φ_i for each site, over the elements that are `included`.
 pub(super) fn moments(
     space: &ElementSpace,
-    included: impl Fn(usize) -> bool,
+    included: impl Fn(usize) -> bool + Sync,
     rule: Rule,
     density: impl Fn(usize, &Sample<'_>) -> Result<f64> + Sync,
 ) -> Result<Vec<f64>> {
-    let elements = 0..space.mesh.elements.len();
-    let starts = offsets(
-        elements.clone().map(|e| if included(e) { space.mesh.element(e).nodes } else { 0 }),
-    );
-    let locals = for_elements(&starts, |e, local| {
+    let compute = |e: usize, terms: &mut Emitter<'_, f64>| {
+        if !included(e) {
+            return Ok(());
+        }
+        let mut local = [0.0; MOST_NODES];
         space.integrate(e, rule, |sample| {
             let amount = sample.weight * density(e, sample)?;
             local.iter_mut().zip(sample.values).for_each(|(entry, value)| *entry += amount * value);
             Ok(())
-        })
-    })?;
-    let (mut sums, locals) = (vec![0.0; space.count()], &locals[..]);
-    for e in elements {
-        space
-            .sites_of(e)
-            .zip(&locals[starts[e]..starts[e + 1]])
-            .for_each(|(site, amount)| sums[site] += amount);
-    }
-    Ok(sums)
+        })?;
+        space.sites_of(e).zip(local).for_each(|(site, amount)| terms.emit(site, amount));
+        Ok(())
+    };
+    accumulate(space, compute, |sum: &mut f64, term| *sum += term)
 }
 
 /// ∫ density over the elements that are `included`. The basis functions sum to one.
 pub(super) fn integral(
     space: &ElementSpace,
-    included: impl Fn(usize) -> bool,
+    included: impl Fn(usize) -> bool + Sync,
     rule: Rule,
     density: impl Fn(usize, &Sample<'_>) -> Result<f64> + Sync,
 ) -> Result<f64> {

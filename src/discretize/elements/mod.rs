@@ -20,7 +20,7 @@ use crate::linalg::sparse::{Matrix, Rows};
 use crate::memory::MemoryLimit;
 use crate::partition::{Geometry, Lattice};
 use crate::system::System;
-use assembly::{LocalMatrices, moments};
+use assembly::{SiteMatrix, moments};
 use coefficients::{Coefficient, Conduction, Tensor};
 use space::{Cells, Rule, Sample};
 use std::collections::HashMap;
@@ -52,7 +52,7 @@ impl<'a> FiniteElements<'a> {
     ) -> Result<Discrete<'a>> {
         let remedy = "use fewer cells, or raise --memory-limit";
         memory
-            .require(LocalMatrices::bytes(space), "assembling these cells", remedy)
+            .require(SiteMatrix::bytes(space), "assembling these cells", remedy)
             .map_err(|e| e.under("domain"))?;
         let mut is_active = equation.unmasked(&Cells(space))?;
         let a = Conduction::new(&equation.a, space, &is_active)?;
@@ -92,7 +92,7 @@ impl<'a> FiniteElements<'a> {
                 .boundary_of(e)
                 .is_some_and(|boundary| matches!(boundary.condition, Condition::Robin { .. }))
         };
-        let locals = LocalMatrices::new(
+        let whole = SiteMatrix::assemble(
             space,
             |e| scheme.is_active_cell(e) || is_robin(e),
             |e| Rule::full_if(is_robin(e) || scheme.a.varies() || !b.is_zero_in(e)),
@@ -102,8 +102,8 @@ impl<'a> FiniteElements<'a> {
             },
         )?;
         let sites = scheme.numbering.sites.clone();
-        let matrix = locals.sum(&sites, sites.len(), |site| scheme.numbering.unknown_at(site))?;
-        scheme.held_rows = locals.sum(&scheme.held, space.count(), Some)?;
+        let matrix = whole.select(&sites, sites.len(), |site| scheme.numbering.unknown_at(site))?;
+        scheme.held_rows = whole.select(&scheme.held, space.count(), Some)?;
         let geometry = match space.lattice() {
             Some(nodes) => {
                 Geometry::Lattice(Lattice { shape: nodes.shape, steps: nodes.grid.cells, sites })
@@ -317,13 +317,13 @@ impl Scheme for FiniteElements<'_> {
             self.space,
             &self.is_active,
         )?;
-        let locals = LocalMatrices::new(
+        let whole = SiteMatrix::assemble(
             self.space,
             |e| self.is_active_cell(e),
             |_| Rule::Full,
             |e, at| Ok((Tensor::ZERO, capacity.at(e, at.position)?)),
         )?;
-        locals.sum(&Vec::from_iter(0..self.space.count() as u32), self.space.count(), Some)
+        whole.select(&Vec::from_iter(0..self.space.count() as u32), self.space.count(), Some)
     }
 
     /// How much the data vary within each element bounds the error of quadrature. A mesh may also

@@ -49,7 +49,7 @@ pub(super) fn dot(p: Point, q: Point) -> f64 {
 }
 
 fn cross(p: Point, q: Point) -> Point {
-    from_fn(|a| p[(a + 1) % 3] * q[(a + 2) % 3] - p[(a + 2) % 3] * q[(a + 1) % 3])
+    [p[1] * q[2] - p[2] * q[1], p[2] * q[0] - p[0] * q[2], p[0] * q[1] - p[1] * q[0]]
 }
 
 /// Σ weight × vector
@@ -96,6 +96,7 @@ impl ElementSpace {
     }
 
     /// The first node, and the nodes relative to it, so that far-off coordinates lose no digits.
+    #[inline]
     fn nodes(&self, e: usize) -> (Point, [Point; MOST_NODES]) {
         let nodes = &self.mesh.elements.nodes[e];
         let (first, mut relative) = (self.mesh.points[nodes[0] as usize], [[0.0; 3]; MOST_NODES]);
@@ -105,10 +106,16 @@ impl ElementSpace {
         (first, relative)
     }
 
-    #[inline]
+    #[inline(always)]
     fn frame(&self, e: usize, nodes: &[Point], basis: &Basis) -> Frame {
-        let [p, q, mut r]: [Point; 3] =
-            from_fn(|axis| combine(basis.derivatives.iter().map(|d| d[axis]), nodes));
+        let mut axes = [[0.0; 3]; 3];
+        // The first node lies at the origin.
+        for (derivative, node) in basis.derivatives.iter().zip(nodes).skip(1) {
+            for (axis, weight) in axes.iter_mut().zip(derivative) {
+                (0..3).for_each(|a| axis[a] += weight * node[a]);
+            }
+        }
+        let [p, q, mut r] = axes;
         let (dimension, normal) = (self.mesh.element(e).dimension, cross(p, q));
         if e >= self.mesh.cells {
             let measure = [1.0, dot(p, p), dot(normal, normal)][dimension].sqrt();
@@ -117,8 +124,8 @@ impl ElementSpace {
             r = [0.0, 0.0, 1.0];
         }
         let measure = dot(normal, r);
-        let inverse =
-            [cross(q, r), cross(r, p), normal].map(|row| row.map(|entry| entry * (1.0 / measure)));
+        let mut inverse = [cross(q, r), cross(r, p), normal];
+        inverse.as_flattened_mut().iter_mut().for_each(|entry| *entry *= 1.0 / measure);
         let size = |v: Point| v[0].abs() + v[1].abs() + v[2].abs();
         Frame {
             measure,

@@ -107,19 +107,30 @@ impl<'a> Cursor<'a> {
     /// A tag or a count: an `int` in format 2.2, and a `size_t` in 4.1.
     #[inline]
     pub fn size(&mut self) -> Result<u64> {
-        // Most of a text file is short whole numbers.
-        let rest = self.rest().trim_ascii_start();
-        let digits = rest.iter().take(18).take_while(|byte| byte.is_ascii_digit());
-        let (length, value) = digits.fold((0, 0), |(length, value), byte| {
-            (length + 1, 10 * value + u64::from(byte - b'0'))
-        });
-        if self.binary.is_none()
-            && length > 0
-            && rest.get(length).is_some_and(u8::is_ascii_whitespace)
-        {
-            self.position = self.bytes.len() - rest.len() + length;
-            return Ok(value);
+        self.short_number().map_or_else(|| self.any_size(), Ok)
+    }
+
+    /// A whole number of up to seven digits, which is most of a text file. All its digits are
+    /// found and summed at once, since a loop over them would mispredict its end.
+    #[inline]
+    fn short_number(&mut self) -> Option<u64> {
+        const BYTES: u64 = 0x0101_0101_0101_0101;
+        let rest = self.binary.is_none().then(|| self.rest().trim_ascii_start())?;
+        let digits = u64::from_le_bytes(*rest.first_chunk()?) ^ (BYTES * u64::from(b'0'));
+        // A byte above 9 has its top bit set, or gets it by adding 0x76.
+        let others = (digits | digits.wrapping_add(BYTES * 0x76)) & (BYTES * 0x80);
+        let length = others.trailing_zeros() as usize / 8;
+        if !(1..8).contains(&length) || !rest[length].is_ascii_whitespace() {
+            return None;
         }
+        self.position = self.bytes.len() - rest.len() + length;
+        let digits = digits << (64 - 8 * length);
+        let pairs = (10 * digits + (digits >> 8)) & 0x00FF_00FF_00FF_00FF;
+        let fours = (pairs.wrapping_mul(100) + (pairs >> 16)) & 0x0000_FFFF_0000_FFFF;
+        Some((fours.wrapping_mul(10_000) + (fours >> 32)) & 0xFFFF_FFFF)
+    }
+
+    fn any_size(&mut self) -> Result<u64> {
         self.number(
             self.binary.map_or(Binary::U64, |binary| binary.1),
             |word| word.parse().ok(),
@@ -150,5 +161,23 @@ impl<'a> Cursor<'a> {
             )));
         }
         Ok(count as usize)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn whole_numbers_of_every_length_read_as_they_parse() {
+        let digits = "9876543210999999999";
+        for word in (1..=digits.len()).flat_map(|n| [&digits[..n], &digits[digits.len() - n..]]) {
+            for text in [format!(" \r\n{word} 1 2 3 4"), word.into()] {
+                assert_eq!(Cursor::new(text.as_bytes()).size().ok(), word.parse().ok());
+            }
+        }
+        for text in ["12.5 1 2 3", "-4 1 2 3 4", "1:2 3 4 5", "7é 1 2 3 4", "3/ 1 2 3 4"] {
+            assert!(Cursor::new(text.as_bytes()).size().is_err(), "{text}");
+        }
     }
 }

@@ -19,6 +19,8 @@ struct Parsed {
     points: Vec<Point>,
     /// The tag of each node and its place in `points`, sorted by tag once all are read.
     tags: Vec<(u64, u32)>,
+    /// Whether the nodes came with the tags 1, 2, 3 …, as is usual, so that none has to be looked up.
+    tags_count_up: bool,
     elements: Elements,
     groups: Vec<Group>,
     /// The place in `groups` of each dimension and number.
@@ -52,9 +54,10 @@ pub(crate) fn parse(mut bytes: Vec<u8>, notes: &mut Vec<String>) -> Result<Mesh>
     let (mut cursor, mut parsed) =
         (Cursor::new(&bytes), Parsed { memberships: vec![vec![]], ..Parsed::default() });
     parsed.sections(&mut cursor, notes).map_err(|error| cursor.place(error))?;
+    drop(bytes);
     Mesh::new(
         parsed.points,
-        &parsed.elements,
+        parsed.elements,
         parsed.groups,
         parsed.memberships,
         !parsed.is_version_4,
@@ -228,11 +231,23 @@ impl Parsed {
     }
 
     fn sort_tags(&mut self) -> Result<()> {
+        self.tags_count_up = self.tags.iter().all(|&(tag, place)| tag == u64::from(place) + 1);
         self.tags.sort_unstable();
         let repeated = self.tags.windows(2).find(|pair| pair[0].0 == pair[1].0);
         repeated.map_or(Ok(()), |pair| {
             Err(damaged(format!("the node tag {} is used twice", pair[0].0)))
         })
+    }
+
+    #[inline]
+    fn place_of(&self, tag: u64) -> Option<u32> {
+        let guess = tag.wrapping_sub(1);
+        if self.tags_count_up {
+            return (guess < self.tags.len() as u64).then_some(guess as u32);
+        }
+        let direct = self.tags.get(guess as usize).filter(|found| found.0 == tag);
+        let search = || self.tags.get(self.tags.binary_search_by_key(&tag, |known| known.0).ok()?);
+        direct.or_else(search).map(|found| found.1)
     }
 
     fn element(
@@ -245,20 +260,11 @@ impl Parsed {
         let (mut nodes, count) = ([0; crate::domain::MOST_NODES], kind.element().nodes);
         for node in &mut nodes[..count] {
             let wanted = cursor.size()?;
-            // Tags are usually 1, 2, 3 …, which needs no search.
-            let direct =
-                self.tags.get((wanted as usize).wrapping_sub(1)).filter(|found| found.0 == wanted);
-            let found = direct.or_else(|| {
-                self.tags.binary_search_by_key(&wanted, |known| known.0).ok().map(|k| &self.tags[k])
-            });
-            *node = found
-                .ok_or_else(|| {
-                    damaged(format!(
-                        "element {tag} uses node {wanted}, which is out of range: no node has \
-                         that tag"
-                    ))
-                })?
-                .1;
+            *node = self.place_of(wanted).ok_or_else(|| {
+                damaged(format!(
+                    "element {tag} uses node {wanted}, which is out of range: no node has that tag"
+                ))
+            })?;
         }
         self.elements.push(kind, nodes[..count].iter().copied(), tag, membership);
         Ok(())
