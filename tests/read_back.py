@@ -46,6 +46,20 @@ def mesh_of_quadratic_elements(out: Path) -> None:
     assert set(vtk_to_numpy(mesh.GetCellData().GetArray("region"))) == {1, 2}
 
 
+def points_in_the_order_of_their_file(out: Path) -> None:
+    source, problem = PROBLEMS / "bracket.msh", out / "linear.ron"
+    boundary = '{"rest": Dirichlet("x + 2*y")}'
+    problem.write_text(f'(domain: Mesh(path: "{source}"), boundary: {boundary})')
+    run(str(problem), out)
+    mesh = read(out / "solution.vtu")
+    points = vtk_to_numpy(mesh.GetPoints().GetData())
+    lines = source.read_text().split("$Nodes")[1].split("$EndNodes")[0].splitlines()
+    assert np.array_equal(points, np.loadtxt([line for line in lines if len(line.split()) == 3]))
+    assert np.allclose(vtk_to_numpy(mesh.GetPointData().GetArray("u")), points @ [1, 2, 0])
+    first = vtk_to_numpy(mesh.GetCell(0).GetPoints().GetData())
+    assert np.allclose(first[3], first[:2].mean(axis=0), atol=0.1 * np.ptp(first[:2], axis=0).max())
+
+
 def series_in_time(out: Path) -> None:
     report = run("heat.ron", out, "--cells", "16,8")
     steps = ElementTree.parse(out / "solution.pvd").findall("Collection/DataSet")
@@ -55,7 +69,12 @@ def series_in_time(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    for check in image_with_hidden_cells, mesh_of_quadratic_elements, series_in_time:
+    for check in (
+        image_with_hidden_cells,
+        mesh_of_quadratic_elements,
+        points_in_the_order_of_their_file,
+        series_in_time,
+    ):
         with tempfile.TemporaryDirectory() as folder:
             check(Path(folder))
         print("ok", check.__name__)

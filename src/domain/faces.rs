@@ -73,3 +73,31 @@ fn open_corners(cells: &Elements, points: usize) -> Vec<bool> {
     });
     sums.into_iter().flatten().map(|sum| sum != 0).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::domain::Kind;
+    use std::collections::HashMap;
+
+    #[test]
+    fn the_faces_are_those_that_counting_finds() {
+        // Tetrahedra on few points, so that many faces are shared by two, three or more.
+        let mut cells = Elements::default();
+        for cell in 0..300 {
+            let nodes = (0..4).map(|k| (4 * (mix(4 * cell + k) % 7) + k) as u32);
+            cells.push(Kind::Tet4, nodes, cell, 0);
+        }
+        let mut sharers = HashMap::<Key, Vec<_>>::new();
+        for cell in 0..cells.len() {
+            for (face, corners) in faces(&cells, cell).enumerate() {
+                sharers.entry(key(corners)).or_default().push((cell, face));
+            }
+        }
+        let mut expected: Vec<_> =
+            sharers.into_values().filter(|s| s.len() == 1).flatten().collect();
+        expected.sort_unstable();
+        assert!((100..1000).contains(&expected.len()));
+        assert_eq!(exterior_faces(&cells, 28), expected);
+    }
+}

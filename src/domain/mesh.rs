@@ -1,5 +1,6 @@
 //! An unstructured mesh: its cells, the facets on which conditions can be set, and their groups.
 
+use super::curve::sort_along_curve;
 use super::element::{Element, Kind};
 use super::faces::{Key, exterior_faces, key};
 use super::{Centering, Grid, Point};
@@ -82,6 +83,8 @@ impl Group {
 pub(crate) struct Mesh {
     pub dimension: usize,
     pub points: Vec<Point>,
+    /// The points in the order of their file, in which results are written. A grid has none.
+    pub file_order: Vec<u32>,
     /// The cells, and then the facets: exterior faces, and whatever else belongs to a group.
     pub elements: Elements,
     pub cells: usize,
@@ -107,8 +110,9 @@ impl Mesh {
         if dimension < 2 {
             return Err(Error::input("it has no 2D or 3D elements", SAVE_ALL));
         }
-        let owners = Vec::new();
-        let mut mesh = Self { dimension, points, elements, cells: 0, owners, groups, memberships };
+        let (file_order, owners) = Default::default();
+        let mut mesh =
+            Self { dimension, points, file_order, elements, cells: 0, owners, groups, memberships };
         if may_repeat {
             mesh.merge_repeats();
         }
@@ -120,26 +124,27 @@ impl Mesh {
         }
         listed.retain(&is_cell);
         mesh.cells = listed.len();
-        mesh.drop_unused_points(&mut marked);
+        mesh.renumber_points(&mut marked);
         mesh.flatten()?;
         mesh.add_facets(&marked);
         Ok(mesh)
     }
 
-    /// Drops the points that no cell has, and those of the `marked` elements that use one.
-    fn drop_unused_points(&mut self, marked: &mut Elements) {
+    /// Numbers the points along a curve through space, since a mesh generator's order makes nearly
+    /// every access a cache miss. Drops those that no cell has, with the `marked` elements on them.
+    fn renumber_points(&mut self, marked: &mut Elements) {
         let mut numbers = vec![NONE; self.points.len()];
         self.elements.nodes.items().iter().for_each(|&node| numbers[node as usize] = 0);
-        if !numbers.contains(&NONE) {
-            return;
-        }
-        numbers.iter_mut().filter(|number| **number == 0).zip(0..).for_each(|(n, k)| *n = k);
-        let mut is_used = numbers.iter().map(|&number| number != NONE);
-        self.points.retain(|_| is_used.next() == Some(true));
+        let mut used: Vec<u32> = (0..).zip(&numbers).filter(|p| *p.1 == 0).map(|p| p.0).collect();
+        sort_along_curve(&mut used, &self.points);
+        used.iter().zip(0..).for_each(|(&old, new)| numbers[old as usize] = new);
+        self.points = used.iter().map(|&old| self.points[old as usize]).collect();
         for nodes in [self.elements.nodes.items_mut(), marked.nodes.items_mut()] {
-            nodes.iter_mut().for_each(|node| *node = numbers[*node as usize]);
+            nodes.par_iter_mut().with_min_len(1 << 14).for_each(|n| *n = numbers[*n as usize]);
         }
         marked.retain(&Vec::from_iter(marked.nodes.iter().map(|nodes| !nodes.contains(&NONE))));
+        numbers.retain(|&number| number != NONE);
+        self.file_order = numbers;
     }
 
     /// Appends the exterior faces, in the groups of the `marked` elements that they coincide with,
@@ -209,6 +214,7 @@ impl Mesh {
         Self {
             dimension: grid.dimension,
             points: (0..nodes.len()).map(|node| nodes.position(nodes.index(node))).collect(),
+            file_order: Vec::new(),
             elements,
             cells: cells.len(),
             owners,

@@ -1,5 +1,6 @@
 //! The shapes on which problems are posed.
 
+mod curve;
 mod dataset;
 mod element;
 mod faces;

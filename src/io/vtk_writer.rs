@@ -28,7 +28,10 @@ pub(super) fn serialize(
         };
         let list =
             if array.location == Location::Points { &mut data.point } else { &mut data.cell };
-        list.push(attribute.with_data(array.values));
+        list.push(attribute.with_data(match (&shape, array.location) {
+            (Shape::Mesh(mesh), Location::Points) => in_file_order(mesh, &array.values),
+            _ => array.values,
+        }));
     }
     data.cell.extend(hidden.map(|hidden| {
         let flags: Vec<u8> =
@@ -68,11 +71,19 @@ fn image(grid: &Grid, data: Attributes) -> DataSet {
     DataSet::ImageData { extent, origin: [0.0; 3], spacing: [1.0; 3], meta: None, pieces }
 }
 
+/// Reorders an array with equally many values for each point.
+fn in_file_order(mesh: &Mesh, values: &[f64]) -> Vec<f64> {
+    let width = values.len() / mesh.points.len();
+    mesh.file_order.iter().flat_map(|&k| &values[k as usize * width..][..width]).copied().collect()
+}
+
 fn unstructured(mesh: &Mesh, data: Attributes) -> DataSet {
+    let mut places = vec![0u64; mesh.points.len()];
+    mesh.file_order.iter().zip(0..).for_each(|(&point, place)| places[point as usize] = place);
     let (mut connectivity, mut offsets, mut types) = (Vec::new(), Vec::new(), Vec::new());
     for (kind, nodes) in mesh.elements.kinds.iter().zip(mesh.elements.nodes.iter()).take(mesh.cells)
     {
-        connectivity.extend(nodes.iter().map(|&node| u64::from(node)));
+        connectivity.extend(nodes.iter().map(|&node| places[node as usize]));
         let end = connectivity.len();
         offsets.push(end as u64);
         types.push(match kind {
@@ -96,7 +107,7 @@ fn unstructured(mesh: &Mesh, data: Attributes) -> DataSet {
     }
     let cells = Cells { cell_verts: VertexNumbers::XML { connectivity, offsets }, types };
     DataSet::inline(UnstructuredGridPiece {
-        points: mesh.points.as_flattened().to_vec().into(),
+        points: in_file_order(mesh, mesh.points.as_flattened()).into(),
         cells,
         data,
     })

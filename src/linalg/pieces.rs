@@ -37,6 +37,17 @@ impl Connectivity {
         self.0[i.max(j)] = i.min(j) as u32;
     }
 
+    /// Joins all of `members`. Most are joined already, and then nothing is written.
+    #[inline]
+    pub fn join_all(&mut self, mut members: impl Iterator<Item = usize>) {
+        let Some(first) = members.next() else { return };
+        for member in members {
+            if self.0[member] != self.0[first] {
+                self.join(first, member);
+            }
+        }
+    }
+
     /// The piece of each member ([`NONE`] for the others), and the number of pieces.
     pub fn label(self, is_member: impl Fn(usize) -> bool) -> (Vec<u32>, usize) {
         let (mut labels, mut count) = (self.0, 0);

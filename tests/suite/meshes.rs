@@ -256,6 +256,26 @@ fn regions_and_boundaries_go_by_name_or_number() {
 }
 
 #[test]
+fn a_fan_of_many_triangles_around_one_node_assembles() {
+    let (n, mut nodes, mut triangles) = (500, String::new(), String::new());
+    let angle = std::f64::consts::TAU / f64::from(n);
+    for k in 1..=n {
+        let (y, x) = (angle * f64::from(k)).sin_cos();
+        nodes += &format!("{k} {x} {y} 0\n");
+        triangles += &format!("{k} 2 0 {k} {} 999\n", k % n + 1);
+    }
+    let text = format!(
+        "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{}\n999 0.1 0 0\n{nodes}$EndNodes\n\
+         $Elements\n{n}\n{triangles}$EndElements\n",
+        n + 1
+    );
+    let fields = r#"boundary: {"rest": Dirichlet("x + 2*y")}, probes: [[0.1, 0]]"#;
+    let solution = solve(&on(&Saved::new("fan.msh", text), fields));
+    assert_near(solution.probes[0], 0.1, 1e-10);
+    assert_near(solution.energy, 2.5 * f64::from(n) * angle.sin(), 1e-10);
+}
+
+#[test]
 fn a_bad_mesh_is_named_with_its_fault() {
     let text = String::from_utf8(Mesh::new(&[2], 2, 1, 0.0).file("2.2", false)).unwrap();
     for (bad, words) in [

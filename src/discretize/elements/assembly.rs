@@ -7,8 +7,9 @@ use super::space::{ElementSpace, Rule, Sample, dot};
 use crate::domain::MOST_NODES;
 use crate::error::Result;
 use crate::field::Places;
+use crate::linalg::dense::add_scaled;
 use crate::linalg::lists::{Lists, chunks};
-use crate::linalg::sparse::{Matrix, from_rows, sum_duplicates};
+use crate::linalg::sparse::{GRAIN, Matrix, from_rows, sum_duplicates};
 use crate::system::too_many_entries;
 use rayon::prelude::*;
 
@@ -20,47 +21,108 @@ const SHARDS: usize = 16;
 /// A row that is longer than this is no longer searched, and its repeats are summed at the end.
 const MOST_SEARCHED: usize = 96;
 
-/// Terms on their way to the sites of each shard.
-type Terms<T> = [Vec<(u32, T)>; SHARDS];
-
-/// Adds to a sum for each site the terms that `compute(e, emit)` emits for it.
-fn accumulate<T: Copy + Send + Sync, Sum: Clone + Default + Send>(
-    space: &ElementSpace,
-    compute: impl Fn(usize, &mut Emitter<'_, T>) -> Result<()> + Sync,
-    add: impl Fn(&mut Sum, T) + Sync,
-) -> Result<Vec<Sum>> {
-    let mut shards = vec![vec![Sum::default(); space.count().div_ceil(SHARDS)]; SHARDS];
-    let mut tasks = vec![Terms::<T>::default(); TASKS];
-    for band in chunks(0..space.mesh.elements.len(), TASKS * ELEMENTS) {
-        let failure = tasks.par_iter_mut().enumerate().find_map_first(|(task, terms)| {
-            terms.iter_mut().for_each(Vec::clear);
-            let mut elements = band.clone().skip(task * ELEMENTS).take(ELEMENTS);
-            elements.try_for_each(|e| compute(e, &mut Emitter(terms))).err()
-        });
-        failure.map_or(Ok(()), Err)?;
-        shards.par_iter_mut().enumerate().for_each(|(shard, sums)| {
-            for terms in &tasks {
-                terms[shard].iter().for_each(|&(k, term)| add(&mut sums[k as usize], term));
-            }
-        });
-    }
-    let take = |site: usize| std::mem::take(&mut shards[site % SHARDS][site / SHARDS]);
-    Ok((0..space.count()).map(take).collect())
+/// What elements add to one site.
+#[derive(Clone, Default)]
+struct Sums {
+    moment: f64,
+    diagonal: f64,
+    /// The entries of its row that lie above the diagonal.
+    upper: Vec<(u32, f64)>,
 }
 
-struct Emitter<'a, T>(&'a mut Terms<T>);
+/// Terms on their way to the sites of one shard, which are counted within it.
+#[derive(Clone, Default)]
+struct Terms {
+    /// A site, its moment and its diagonal entry.
+    own: Vec<(u32, f64, f64)>,
+    /// A site, a later one, and the entry between them.
+    shared: Vec<(u32, u32, f64)>,
+}
 
-impl<T> Emitter<'_, T> {
+struct Outbox([Terms; SHARDS]);
+
+impl Outbox {
     #[inline]
-    fn emit(&mut self, site: usize, term: T) {
-        self.0[site % SHARDS].push(((site / SHARDS) as u32, term));
+    fn own(&mut self, site: usize, moment: f64, diagonal: f64) {
+        self.0[site % SHARDS].own.push(((site / SHARDS) as u32, moment, diagonal));
+    }
+
+    #[inline]
+    fn shared(&mut self, p: usize, q: usize, entry: f64) {
+        let (site, later) = (p.min(q), p.max(q));
+        // Two nodes are one site where a periodic grid is one cell wide.
+        if site == later {
+            return self.own(site, 0.0, 2.0 * entry);
+        }
+        self.0[site % SHARDS].shared.push(((site / SHARDS) as u32, later as u32, entry));
+    }
+}
+
+impl Terms {
+    fn clear(&mut self) {
+        self.own.clear();
+        self.shared.clear();
+    }
+
+    fn add_to(&self, sums: &mut [Sums]) {
+        for &(site, moment, diagonal) in &self.own {
+            sums[site as usize].moment += moment;
+            sums[site as usize].diagonal += diagonal;
+        }
+        for &(site, column, term) in &self.shared {
+            let row = &mut sums[site as usize].upper;
+            let searched = row.len().min(MOST_SEARCHED);
+            if let Some(entry) = row[..searched].iter_mut().find(|entry| entry.0 == column) {
+                entry.1 += term;
+            } else {
+                row.reserve(if row.is_empty() { 8 } else { 1 });
+                row.push((column, term));
+            }
+        }
+    }
+}
+
+/// The sums of all sites.
+struct Totals(Vec<Vec<Sums>>);
+
+impl Totals {
+    /// Adds up the terms that `compute` gives for each element that is `included`.
+    fn new(
+        space: &ElementSpace,
+        included: impl Fn(usize) -> bool + Sync,
+        compute: impl Fn(usize, &mut Outbox) -> Result<()> + Sync,
+    ) -> Result<Self> {
+        let empty = |_| vec![Sums::default(); space.count().div_ceil(SHARDS)];
+        let mut shards: Vec<_> = (0..SHARDS).into_par_iter().map(empty).collect();
+        let mut outboxes = [(); TASKS].map(|()| Outbox(Default::default()));
+        for band in chunks(0..space.mesh.elements.len(), TASKS * ELEMENTS) {
+            let failure = outboxes.par_iter_mut().enumerate().find_map_first(|(task, outbox)| {
+                outbox.0.iter_mut().for_each(Terms::clear);
+                let elements = band.clone().skip(task * ELEMENTS).take(ELEMENTS);
+                elements.filter(|&e| included(e)).try_for_each(|e| compute(e, outbox)).err()
+            });
+            failure.map_or(Ok(()), Err)?;
+            shards.par_iter_mut().enumerate().for_each(|(shard, sums)| {
+                outboxes.iter().for_each(|outbox| outbox.0[shard].add_to(sums));
+            });
+        }
+        Ok(Self(shards))
+    }
+
+    #[inline]
+    fn at(&self, site: usize) -> &Sums {
+        &self.0[site % SHARDS][site / SHARDS]
+    }
+
+    fn moments(&self, space: &ElementSpace) -> Vec<f64> {
+        (0..space.count()).map(|site| self.at(site).moment).collect()
     }
 }
 
 /// A symmetric matrix over all sites.
 pub(super) struct SiteMatrix {
-    /// Each row from its diagonal on, and before it.
-    upper: Vec<Vec<(u32, f64)>>,
+    totals: Totals,
+    /// The entries of each row that lie below the diagonal.
     lower: Lists<(u32, f64)>,
 }
 
@@ -79,14 +141,13 @@ impl SiteMatrix {
         rule: impl Fn(usize) -> Rule + Sync,
         coefficients: impl Fn(usize, &Sample<'_>) -> Result<(Tensor, f64)> + Sync,
     ) -> Result<Self> {
-        let compute = |e: usize, terms: &mut Emitter<'_, (u32, f64)>| {
-            if !included(e) {
-                return Ok(());
-            }
+        let compute = |e: usize, outbox: &mut Outbox| {
+            let mut volumes = [0.0; MOST_NODES];
             // The lower triangle, by rows.
             let mut local = [0.0; MOST_NODES * (MOST_NODES + 1) / 2];
             space.integrate(e, rule(e), |sample| {
                 let ((a, b), mut entries) = (coefficients(e, sample)?, local.iter_mut());
+                add_scaled(&mut volumes, sample.weight, sample.values);
                 let basis = || sample.values.iter().zip(sample.gradients);
                 for (i, (value, &gradient)) in basis().enumerate() {
                     let (flux, mass) = (a.times(gradient), b * value);
@@ -96,28 +157,31 @@ impl SiteMatrix {
                 }
                 Ok(())
             })?;
-            let mut entries = local.iter();
+            let is_cell = e < space.mesh.cells;
             for (i, p) in space.sites_of(e).enumerate() {
-                for ((j, q), &entry) in space.sites_of(e).take(i + 1).enumerate().zip(&mut entries)
-                {
-                    // Two nodes share a site where a periodic grid is one cell wide.
-                    let entry = if p == q && i != j { 2.0 * entry } else { entry };
-                    terms.emit(p.min(q), (p.max(q) as u32, entry));
-                }
+                let row = &local[i * (i + 1) / 2..][..=i];
+                outbox.own(p, if is_cell { volumes[i] } else { 0.0 }, row[i]);
+                space.sites_of(e).zip(&row[..i]).for_each(|(q, &entry)| outbox.shared(p, q, entry));
             }
             Ok(())
         };
-        let mut upper = accumulate(space, compute, |row: &mut Vec<(u32, f64)>, (column, term)| {
-            match row.iter_mut().take(MOST_SEARCHED).find(|entry| entry.0 == column) {
-                Some(entry) => entry.1 += term,
-                None => row.push((column, term)),
-            }
-        })?;
-        upper.par_iter_mut().for_each(sum_duplicates);
-        let mirrored = upper.iter().zip(0..).flat_map(|(row, i)| {
-            row.iter().filter(move |entry| entry.0 > i).map(move |&(j, value)| (j, (i, value)))
+        let mut totals = Totals::new(space, included, compute)?;
+        totals.0.par_iter_mut().for_each(|shard| {
+            shard.iter_mut().for_each(|sums| sum_duplicates(&mut sums.upper));
         });
-        Ok(Self { lower: Lists::bucketed(upper.len(), mirrored), upper })
+        let mirror = |i: usize| totals.at(i).upper.iter().map(move |&(j, a)| (j, (i as u32, a)));
+        let parts = (0..space.count()).into_par_iter().step_by(GRAIN);
+        let part = |first| (first..space.count()).take(GRAIN).flat_map(mirror).collect();
+        let mirrored: Vec<Vec<_>> = parts.map(part).collect();
+        Ok(Self {
+            lower: Lists::bucketed(space.count(), mirrored.iter().flatten().copied()),
+            totals,
+        })
+    }
+
+    /// ∫ φ_i for each site, over the cells that were included.
+    pub fn volumes(&self, space: &ElementSpace) -> Vec<f64> {
+        self.totals.moments(space)
     }
 
     /// The matrix with a row for each of the sites in `rows`. `column` gives the column of a site,
@@ -129,8 +193,11 @@ impl SiteMatrix {
         column: impl Fn(usize) -> Option<usize> + Sync,
     ) -> Result<Matrix> {
         let row = |(): &mut (), i: usize, entries: &mut Vec<(u32, f64)>| {
-            let row = self.lower[rows[i] as usize].iter().chain(&self.upper[rows[i] as usize]);
-            entries.extend(row.filter_map(|&(j, value)| Some((column(j as usize)? as u32, value))));
+            let (site, sums) = (rows[i], self.totals.at(rows[i] as usize));
+            for part in [&self.lower[site as usize], &[(site, sums.diagonal)], &sums.upper] {
+                let kept = |&(j, value): &(u32, f64)| Some((column(j as usize)? as u32, value));
+                entries.extend(part.iter().filter_map(kept));
+            }
         };
         from_rows((rows.len(), columns), || (), row).ok_or_else(too_many_entries)
     }
@@ -143,20 +210,16 @@ pub(super) fn moments(
     rule: Rule,
     density: impl Fn(usize, &Sample<'_>) -> Result<f64> + Sync,
 ) -> Result<Vec<f64>> {
-    let compute = |e: usize, terms: &mut Emitter<'_, f64>| {
-        if !included(e) {
-            return Ok(());
-        }
+    let compute = |e: usize, outbox: &mut Outbox| {
         let mut local = [0.0; MOST_NODES];
         space.integrate(e, rule, |sample| {
-            let amount = sample.weight * density(e, sample)?;
-            local.iter_mut().zip(sample.values).for_each(|(entry, value)| *entry += amount * value);
+            add_scaled(&mut local, sample.weight * density(e, sample)?, sample.values);
             Ok(())
         })?;
-        space.sites_of(e).zip(local).for_each(|(site, amount)| terms.emit(site, amount));
+        space.sites_of(e).zip(local).for_each(|(site, amount)| outbox.own(site, amount, 0.0));
         Ok(())
     };
-    accumulate(space, compute, |sum: &mut f64, term| *sum += term)
+    Ok(Totals::new(space, included, compute)?.moments(space))
 }
 
 /// ∫ density over the elements that are `included`. The basis functions sum to one.

@@ -84,8 +84,6 @@ impl<'a> FiniteElements<'a> {
         let unknowns = scheme.find_unknowns(roles, &b)?;
         scheme.numbering = unknowns.numbering;
         notes.extend(unknowns.notes);
-        scheme.volumes =
-            moments(space, |e| scheme.is_active_cell(e), Rule::Linear, |_, _| Ok(1.0))?;
 
         let is_robin = |e| {
             scheme
@@ -101,6 +99,7 @@ impl<'a> FiniteElements<'a> {
                 Some(boundary) => Ok((Tensor::ZERO, boundary.transfer(at.position)?)),
             },
         )?;
+        scheme.volumes = whole.volumes(space);
         let sites = scheme.numbering.sites.clone();
         let matrix = whole.select(&sites, sites.len(), |site| scheme.numbering.unknown_at(site))?;
         scheme.held_rows = whole.select(&scheme.held, space.count(), Some)?;
@@ -213,18 +212,13 @@ impl<'a> FiniteElements<'a> {
     fn find_unknowns(&self, roles: Vec<Role>, b: &Coefficient<'_>) -> Result<Unknowns> {
         let (space, mut connectivity) = (self.space, Connectivity::new(roles.len()));
         let cells = || (0..space.mesh.cells).filter(|&cell| self.is_active[cell]);
-        cells().for_each(|cell| {
-            space
-                .sites_of(cell)
-                .zip(space.sites_of(cell).skip(1))
-                .for_each(|(p, q)| connectivity.join(p, q))
-        });
+        cells().for_each(|cell| connectivity.join_all(space.sites_of(cell)));
         let (labels, count) = connectivity.label(|site| roles[site] != Role::Outside);
         let piece_of = |e| space.sites_of(e).next().map_or(0, |site| labels[site] as usize);
         let mut pieces =
             vec![Piece { is_anchored: self.equation.has_capacity, ..Piece::default() }; count];
-        for cell in cells() {
-            pieces[piece_of(cell)].is_anchored |= b.samples.at(cell) != 0.0;
+        for cell in cells().filter(|&cell| b.samples.at(cell) != 0.0) {
+            pieces[piece_of(cell)].is_anchored = true;
         }
         for (e, entry, boundary) in self.facets() {
             let anchors = boundary.is_dirichlet() || boundary.transfer(space.mesh.centre(e))? > 0.0;

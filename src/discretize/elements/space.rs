@@ -95,15 +95,16 @@ impl ElementSpace {
             .map(|&node| self.wrapped.as_ref().map_or(node, |sites| sites[node as usize]) as usize)
     }
 
-    /// The first node, and the nodes relative to it, so that far-off coordinates lose no digits.
-    #[inline]
-    fn nodes(&self, e: usize) -> (Point, [Point; MOST_NODES]) {
+    /// Returns the first node, and gives the nodes `relative` to it, so that far-off coordinates
+    /// lose no digits.
+    #[inline(always)]
+    fn nodes(&self, e: usize, relative: &mut [Point; MOST_NODES]) -> Point {
         let nodes = &self.mesh.elements.nodes[e];
-        let (first, mut relative) = (self.mesh.points[nodes[0] as usize], [[0.0; 3]; MOST_NODES]);
+        let first = self.mesh.points[nodes[0] as usize];
         relative.iter_mut().zip(nodes).for_each(|(to, &node)| {
             *to = from_fn(|a| self.mesh.points[node as usize][a] - first[a])
         });
-        (first, relative)
+        first
     }
 
     #[inline(always)]
@@ -142,7 +143,8 @@ impl ElementSpace {
         rule: &[(f64, Basis)],
         mut visit: impl FnMut(&Sample<'_>) -> Result<()>,
     ) -> Result<()> {
-        let (element, (first, nodes)) = (self.mesh.element(e), self.nodes(e));
+        let (element, mut nodes) = (self.mesh.element(e), Default::default());
+        let first = self.nodes(e, &mut nodes);
         let (mut gradients, mut measure) = ([[0.0; 3]; MOST_NODES], 0.0);
         for (k, (weight, basis)) in rule.iter().enumerate() {
             if k == 0 || !element.is_affine() {
@@ -223,7 +225,8 @@ impl ElementSpace {
 
     /// The reference coordinates of a point, by Newton's method.
     fn invert(&self, cell: usize, point: Point) -> Option<Point> {
-        let (element, (first, nodes)) = (self.mesh.element(cell), self.nodes(cell));
+        let (element, mut nodes) = (self.mesh.element(cell), Default::default());
+        let first = self.nodes(cell, &mut nodes);
         let mut at = element.centre;
         for _ in 0..20 {
             let basis = element.basis(at);

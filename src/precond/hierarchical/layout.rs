@@ -79,6 +79,8 @@ pub(super) struct Layout {
     pub interior_sizes: Vec<u32>,
     pub group_sizes: Vec<u32>,
     pub front_sizes: Vec<u32>,
+    /// The first row of each group in each front, in the order of `groups_of_cell`.
+    block_starts: Vec<u32>,
     pub interior_slots: Vec<usize>,
     pub group_slots: Vec<usize>,
     /// The items of each group.
@@ -116,7 +118,13 @@ impl Layout {
         let Regrouping { grouping, interiors, members } = regrouping;
         let (interior_sizes, group_sizes) =
             rayon::join(|| items.sizes(&interiors), || items.sizes(&members));
-        let front_size = |groups: &[u32]| groups.iter().map(|&g| group_sizes[g as usize]).sum();
+        let mut block_starts = Vec::with_capacity(grouping.groups_of_cell.items().len());
+        let front_size = |groups: &[u32]| {
+            groups.iter().fold(0, |start, &group| {
+                block_starts.push(start);
+                start + group_sizes[group as usize]
+            })
+        };
         let front_sizes = grouping.groups_of_cell.iter().map(front_size).collect();
         let (interior_slots, group_slots) = (Vec::new(), Vec::new());
         let mut layout = Self {
@@ -124,6 +132,7 @@ impl Layout {
             interior_sizes,
             group_sizes,
             front_sizes,
+            block_starts,
             interior_slots,
             group_slots,
             members,
@@ -203,12 +212,13 @@ impl Layout {
         })
     }
 
-    /// The row of a slot in a cell's front.
+    /// The row of a slot in a cell's front, which must hold it.
     #[inline]
     pub fn row_of(&self, cell: usize, slot: usize) -> usize {
-        let rows_before =
-            |block: Block| slot.saturating_sub(self.group_slots[block.group]).min(block.size);
-        self.blocks(cell).map(rows_before).sum()
+        let (groups, all) = (&self.grouping.groups_of_cell[cell], &self.grouping.groups_of_cell);
+        let k = groups.partition_point(|&group| self.group_slots[group as usize] <= slot) - 1;
+        self.block_starts[all.range(cell).start + k] as usize + slot
+            - self.group_slots[groups[k] as usize]
     }
 
     /// Consecutive cells with about equal work, each range starting at a multiple of `alignment`.
