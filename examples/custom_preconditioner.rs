@@ -2,7 +2,10 @@
 //!
 //!     cargo run --example custom_preconditioner [PROBLEM.ron]
 
-use phif::{Comparison, Context, Error, Matrix, Method, Preconditioner, Problem, System};
+use phif::{
+    BoxedPreconditioner, Comparison, Context, Error, Matrix, Method, Preconditioner, Problem,
+    System,
+};
 
 /// The settings of symmetric successive over-relaxation.
 struct Ssor {
@@ -25,7 +28,7 @@ impl Method for Ssor {
         &self,
         system: &'a System,
         _: &Context<'_>,
-    ) -> Result<Box<dyn Preconditioner + 'a>, Error> {
+    ) -> Result<BoxedPreconditioner<'a>, Error> {
         let matrix = system.matrix();
         let weights = matrix.diag().iter().map(|(_, entry)| self.omega / entry).collect();
         let sweeps = Sweeps { matrix, weights };

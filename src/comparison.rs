@@ -135,3 +135,12 @@ impl<'a> Comparison<'a> {
         Ok(report)
     }
 }
+
+impl std::fmt::Debug for Comparison<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Comparison")
+            .field("problem", &self.problem)
+            .field("output", &self.output)
+            .finish_non_exhaustive()
+    }
+}

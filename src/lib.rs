@@ -42,7 +42,7 @@
 //! product or a preconditioner must have the system's size; a solver checks that for you.
 
 #![deny(unsafe_code)]
-#![warn(missing_docs)]
+#![warn(missing_docs, missing_debug_implementations)]
 
 mod comparison;
 mod discretize;
@@ -68,7 +68,9 @@ pub use krylov::{
 };
 pub use linalg::interop::{FromFaer, ToFaer};
 pub use linalg::operator::Operator;
-pub use linalg::preconditioner::{Details, Factor, Level, Preconditioner, SquareRoot};
+pub use linalg::preconditioner::{
+    BoxedPreconditioner, Details, Factor, Level, Preconditioner, SquareRoot,
+};
 pub use linalg::sparse::Matrix;
 pub use precond::{
     Amg, BlockJacobi, Cholesky, Context, Diagonal, Identity, IncompleteCholesky, IncompleteLu,
@@ -81,7 +83,7 @@ pub use precond::{
 pub use problem::Problem;
 pub use report::Report;
 pub use system::System;
+pub use task::{Effective, History, Inversion, Run, Statistics};
 
 // The traits and types above are written in terms of these two.
-pub use task::{Effective, History, Inversion, Run, Statistics};
 pub use {faer, sprs};

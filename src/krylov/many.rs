@@ -18,8 +18,21 @@ pub(crate) fn batch_width(remaining: usize) -> usize {
 /// Solves for `count` right-hand sides, a few at a time, so that memory does not grow with their
 /// number and each pass over the matrix and the preconditioner serves several.
 ///
-/// `fill(k, b)` writes right-hand side `k`, and `take(k, x, outcome)` receives its solution. Both
+/// `fill(k, b)` writes right-hand side `k` over zeros, and `take(k, x, outcome)` receives its solution. Both
 /// are called in order of `k`. `observer` sees the largest residual of the batch at hand.
+///
+/// ```
+/// use phif::{Cg, Identity, Outcome, solve_many, sprs::CsMat};
+///
+/// // The diagonal of an inverse, from a unit source at each unknown.
+/// let (a, mut diagonal) = (CsMat::<f64>::eye(20).map(|one| 4.0 * one), Vec::new());
+/// let take = |k: usize, x: &[f64], outcome: Outcome| {
+///     assert!(outcome.status.is_success() && x.iter().sum::<f64>() == x[k]);
+///     diagonal.push(x[k]);
+/// };
+/// solve_many(&Cg::default(), &a, &Identity, 20, |k, b| b[k] = 1.0, take, None);
+/// assert_eq!(diagonal, [0.25; 20]);
+/// ```
 pub fn solve_many(
     solver: &dyn KrylovSolver,
     a: &dyn Operator,
@@ -41,9 +54,10 @@ pub fn solve_many(
         let width = batch_width(count - first);
         let (b, x, used) = (&mut b[..n * width], &mut x[..n * width], width.min(count - first));
         // The vectors lie one after another in x on the way in, and in b on the way out.
+        clear(x);
         (0..used).for_each(|k| fill(first + k, &mut x[k * n..][..n]));
         interleave(&x[..used * n], b, width);
-        x.par_chunks_mut(LANES * GRAIN).for_each(|part| part.fill(0.0));
+        clear(x);
         let outcomes = solver.solve_block(a, preconditioner, b, x, width, observer);
         separate(x, b, width);
         for (k, outcome) in outcomes.into_iter().take(used).enumerate() {
@@ -51,6 +65,10 @@ pub fn solve_many(
         }
         first += used;
     }
+}
+
+fn clear(x: &mut [f64]) {
+    x.par_chunks_mut(LANES * GRAIN).for_each(|part| part.fill(0.0));
 }
 
 /// Copies consecutive vectors into a block, padded with zero vectors.

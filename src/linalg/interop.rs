@@ -49,6 +49,12 @@ impl<T: LinOp<f64>> Preconditioner for FromFaer<T> {
     }
 }
 
+impl<T: fmt::Debug> fmt::Debug for FromFaer<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("FromFaer").field("inner", &self.inner).finish_non_exhaustive()
+    }
+}
+
 /// An [`Operator`] or a [`Preconditioner`] as a `faer` [`LinOp`] and [`Precond`].
 pub struct ToFaer<'a> {
     size: usize,

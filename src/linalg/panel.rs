@@ -279,9 +279,9 @@ impl Values for SingleLanes {
             (padded_columns::<T, N>(panel, rows), cast::<_, [S::Singles; PANEL]>(*x));
         for (i, u) in u.as_chunks_mut::<4>().0[..rows.div_ceil(4)].iter_mut().enumerate() {
             let mut sums: [S::Singles; 4] = cast(*u);
-            for j in 0..N {
-                for (sum, entry) in sums.iter_mut().zip(&columns[j][i]) {
-                    *sum = simd.mul_add_singles(entry.single(), x[j], *sum);
+            for (column, &x) in columns.iter().zip(&x) {
+                for (sum, entry) in sums.iter_mut().zip(&column[i]) {
+                    *sum = simd.mul_add_singles(entry.single(), x, *sum);
                 }
             }
             *u = cast(sums);
@@ -301,9 +301,8 @@ impl Values for SingleLanes {
             (padded_columns::<T, N>(panel, rows), [[S::Singles::zeroed(); PANEL]; 2]);
         for (i, u) in u.as_chunks::<4>().0[..rows.div_ceil(4)].iter().enumerate() {
             for (k, &u) in u.iter().enumerate() {
-                for j in 0..N {
-                    let sum = &mut sums[k % 2][j];
-                    *sum = simd.mul_add_singles(columns[j][i][k].single(), cast(u), *sum);
+                for (sum, column) in sums[k % 2].iter_mut().zip(&columns) {
+                    *sum = simd.mul_add_singles(column[i][k].single(), cast(u), *sum);
                 }
             }
         }

@@ -44,6 +44,10 @@ pub trait Preconditioner {
     }
 }
 
+/// What a [`Method`](crate::Method) builds. It may borrow from its system, and threads may share it:
+/// keep any scratch in a `Mutex`.
+pub type BoxedPreconditioner<'a> = Box<dyn Preconditioner + Send + Sync + 'a>;
+
 impl<F: Fn(&[f64], &mut [f64])> Preconditioner for F {
     fn apply(&self, r: &[f64], z: &mut [f64]) {
         self(r, z);

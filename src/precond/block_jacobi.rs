@@ -8,7 +8,7 @@ use crate::linalg::dense::LogProduct;
 use crate::linalg::envelope::{Entry, Envelope, LaneByLane};
 use crate::linalg::lists::{Lists, chunks, offsets, split_by};
 use crate::linalg::pool::Pool;
-use crate::linalg::preconditioner::Preconditioner;
+use crate::linalg::preconditioner::{BoxedPreconditioner, Preconditioner};
 use crate::linalg::simd::dispatch;
 use crate::linalg::sparse::GRAIN;
 use crate::linalg::{LANES, Lanes};
@@ -54,7 +54,7 @@ impl Method for BlockJacobi {
         &self,
         system: &'a System,
         context: &Context<'_>,
-    ) -> Result<Box<dyn Preconditioner + 'a>> {
+    ) -> Result<BoxedPreconditioner<'a>> {
         self.validate()?;
         let matrix = Definite::new(system)?;
         let CellTree { owners, leaves: count, .. } =

@@ -5,7 +5,7 @@ use super::{Context, Method};
 use crate::error::{Error, Result};
 use crate::linalg::buffer::Buffer;
 use crate::linalg::pool::Pool;
-use crate::linalg::preconditioner::{Factor, Preconditioner, SquareRoot};
+use crate::linalg::preconditioner::{BoxedPreconditioner, Factor, Preconditioner, SquareRoot};
 use crate::partition::dissection_order;
 use crate::system::System;
 use faer::dyn_stack::{MemBuffer, MemStack};
@@ -46,7 +46,7 @@ impl Method for Cholesky {
         &self,
         system: &'a System,
         context: &Context<'_>,
-    ) -> Result<Box<dyn Preconditioner + 'a>> {
+    ) -> Result<BoxedPreconditioner<'a>> {
         let (matrix, n) = (Definite::new(system)?, system.size());
         let copies = 32 * system.matrix().nnz() + 128 * n;
         context.require_memory(copies)?;

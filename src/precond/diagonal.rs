@@ -2,7 +2,7 @@
 
 use super::{Context, Method};
 use crate::error::Result;
-use crate::linalg::preconditioner::Preconditioner;
+use crate::linalg::preconditioner::{BoxedPreconditioner, Preconditioner};
 use crate::linalg::sparse::GRAIN;
 use crate::linalg::vector;
 use crate::system::System;
@@ -17,7 +17,7 @@ impl Method for Identity {
         "Identity".into()
     }
 
-    fn build<'a>(&self, _: &'a System, _: &Context<'_>) -> Result<Box<dyn Preconditioner + 'a>> {
+    fn build<'a>(&self, _: &'a System, _: &Context<'_>) -> Result<BoxedPreconditioner<'a>> {
         Ok(Box::new(Self))
     }
 }
@@ -45,7 +45,7 @@ impl Method for Diagonal {
         &self,
         system: &'a System,
         context: &Context<'_>,
-    ) -> Result<Box<dyn Preconditioner + 'a>> {
+    ) -> Result<BoxedPreconditioner<'a>> {
         context.require_memory(system.size() * size_of::<f64>())?;
         let mut inverses = system.rows().diagonal();
         inverses.iter_mut().for_each(|d| *d = if *d == 0.0 { 1.0 } else { 1.0 / d.abs() });

@@ -5,7 +5,7 @@ use super::{Context, Method};
 use crate::error::{Error, Result};
 use crate::linalg::lists::Lists;
 use crate::linalg::panel::Values;
-use crate::linalg::preconditioner::{Details, Preconditioner};
+use crate::linalg::preconditioner::{BoxedPreconditioner, Details, Preconditioner};
 use crate::linalg::vector::map_columns;
 use crate::linalg::{LANES, Lanes};
 use crate::system::System;
@@ -32,7 +32,7 @@ impl Method for IncompleteCholesky {
         &self,
         system: &'a System,
         context: &Context<'_>,
-    ) -> Result<Box<dyn Preconditioner + 'a>> {
+    ) -> Result<BoxedPreconditioner<'a>> {
         // On a symmetric matrix, ILU(0) with positive pivots is IC(0) in the form L D Lᵀ.
         let matrix = Definite::new(system)?;
         let row = |i| matrix.unscaled_row(i);
@@ -52,7 +52,7 @@ impl Method for IncompleteLu {
         &self,
         system: &'a System,
         context: &Context<'_>,
-    ) -> Result<Box<dyn Preconditioner + 'a>> {
+    ) -> Result<BoxedPreconditioner<'a>> {
         let singular = || {
             Error::unsupported("no shift gives the matrix nonzero pivots", "look for an empty row")
         };

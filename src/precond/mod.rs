@@ -21,7 +21,7 @@ pub use incomplete::{IncompleteCholesky, IncompleteLu};
 pub(crate) use projected::Projected;
 
 use crate::error::{Error, Result};
-use crate::linalg::preconditioner::Preconditioner;
+use crate::linalg::preconditioner::BoxedPreconditioner;
 use crate::memory::{self, MemoryLimit};
 use crate::system::System;
 
@@ -40,7 +40,7 @@ pub trait Method {
         &self,
         system: &'a System,
         context: &Context<'_>,
-    ) -> Result<Box<dyn Preconditioner + 'a>>;
+    ) -> Result<BoxedPreconditioner<'a>>;
 }
 
 /// The circumstances of a set-up: the memory that it may take, the solves that will follow it,
@@ -116,5 +116,14 @@ impl<'a> Context<'a> {
     fn out_of_memory(&self, bytes: usize) -> Error {
         let remedy = "choose looser settings or a lighter method, or raise --memory-limit";
         memory::shortage(bytes, self.memory, "the set-up", remedy)
+    }
+}
+
+impl std::fmt::Debug for Context<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Context")
+            .field("memory", &self.memory)
+            .field("solves", &self.solves)
+            .finish_non_exhaustive()
     }
 }

@@ -12,6 +12,8 @@ const AFFORDABLE: [usize; 2] = [20_000_000, 500_000];
 /// From this many solves on, the direct solver is too slow even for a small system: its
 /// triangular solves run on one thread.
 const MANY_SOLVES: usize = 32;
+/// In 3D, `OrthoPhif` overtakes `Amg` after 16 to 76 solves.
+const ENOUGH_SOLVES: usize = 48;
 
 /// What the task wants of a preconditioner.
 #[derive(Clone, Copy)]
@@ -48,7 +50,10 @@ pub(super) fn choose(system: &System, need: Need) -> (Vec<Box<dyn Method>>, &'st
             return (vec![ortho, Box::new(Cholesky)], "it has the cheapest square root");
         }
         2 => (vec![ortho, amg], "it is the fastest in 2D"),
-        _ => (vec![amg, ortho], "it is the fastest in 3D"),
+        _ if need.solves() >= ENOUGH_SOLVES => {
+            (vec![ortho, amg], "in 3D this many solves repay its set-up")
+        }
+        _ => (vec![amg, ortho], "it is the fastest in 3D for a few solves"),
     };
     methods.push(if is_within(system, AFFORDABLE) {
         Box::new(Cholesky)

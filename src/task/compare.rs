@@ -6,7 +6,7 @@ use super::{Findings, Run};
 use crate::domain::Point;
 use crate::error::{Error, Result};
 use crate::krylov::{Cg, Gmres, KrylovSolver, Minres, Status, batch_width};
-use crate::linalg::preconditioner::{Level, Preconditioner};
+use crate::linalg::preconditioner::{BoxedPreconditioner, Level};
 use crate::memory::MemoryLimit;
 use crate::precond::{Context, Diagonal, Method};
 use crate::system::System;
@@ -128,7 +128,7 @@ impl Bench<'_> {
         need: Need,
         run: &mut Run,
         notes: &mut Vec<String>,
-    ) -> Option<Box<dyn Preconditioner + 's>> {
+    ) -> Option<BoxedPreconditioner<'s>> {
         let label = format!("{}: set-up", run.preconditioner);
         let progress = |fraction| (self.progress)(&label, fraction);
         progress(0.0);

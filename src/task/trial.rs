@@ -3,7 +3,7 @@
 use super::{Bench, Run};
 use crate::error::{Error, Result};
 use crate::krylov::{self, KrylovSolver};
-use crate::linalg::preconditioner::{Preconditioner, SquareRoot};
+use crate::linalg::preconditioner::{BoxedPreconditioner, Preconditioner, SquareRoot};
 use crate::precond::{self, Context, Method, Projected};
 use crate::system::System;
 use std::cell::Cell;
@@ -51,7 +51,7 @@ impl<'a> Trial<'a> {
     }
 
     /// Builds this run's method for another system, which counts as set-up.
-    pub fn rebuild<'s>(&mut self, system: &'s System) -> Result<Box<dyn Preconditioner + 's>> {
+    pub fn rebuild<'s>(&mut self, system: &'s System) -> Result<BoxedPreconditioner<'s>> {
         let (context, started) =
             (Context::new(self.bench.memory.headroom()).with_solves(self.expected), Instant::now());
         let built = self.method.build(system, &context);

@@ -1,7 +1,10 @@
 //! A user's program, written against the first release. It is never edited: if it stops compiling
 //! or passing, a promise has been broken.
 
-use phif::{Amg, Cg, Comparison, Context, Details, Error, Factor, KrylovSolver, Method, Observer};
+use phif::{
+    Amg, BoxedPreconditioner, Cg, Comparison, Context, Details, Error, Factor, KrylovSolver,
+    Method, Observer,
+};
 use phif::{Operator, OrthoPhif, Outcome, Preconditioner, Problem, SquareRoot, Status, System};
 
 const PROBLEM: &str =
@@ -34,6 +37,11 @@ fn solving_with_ones_own_matrix() -> Result<(), Error> {
         check,
         None,
     );
+    // Threads of one's own may share a preconditioner, and so may faer.
+    let solve = || Cg::default().solve(&system, &*amg, &b, &mut vec![0.0; n]).status;
+    let status = std::thread::scope(|scope| scope.spawn(solve).join());
+    assert!(status.is_ok_and(Status::is_success));
+    assert_eq!(phif::faer::matrix_free::LinOp::nrows(&phif::ToFaer::preconditioner(&*amg, n)), n);
     Ok(())
 }
 
@@ -49,7 +57,7 @@ impl Method for Jacobi {
         &self,
         system: &'a System,
         context: &Context<'_>,
-    ) -> Result<Box<dyn Preconditioner + 'a>, Error> {
+    ) -> Result<BoxedPreconditioner<'a>, Error> {
         context.require_memory(8 * system.size())?;
         Ok(Box::new(Weights(system.matrix().diag().iter().map(|(_, entry)| 1.0 / entry).collect())))
     }

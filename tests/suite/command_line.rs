@@ -1,6 +1,6 @@
 use serde_json::Value;
 use std::path::Path;
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 pub struct Ended {
     pub status: i32,
@@ -154,4 +154,34 @@ fn a_failed_write_or_a_closed_pipe_leaves_earlier_output_whole() {
             && String::from_utf8_lossy(&full.stderr).contains("cannot write")
     );
     assert_eq!(std::fs::read_dir(folder.path().join("out/p")).unwrap().count(), 3);
+}
+
+#[cfg(unix)]
+#[test]
+fn an_interrupted_run_leaves_only_whole_files() {
+    let folder = folder_with(
+        "domain: Grid(cells: [200, 200]), f: Constant(1), \
+         task: Transient(step: 1e-6, steps: 1000000, write_every: 1)",
+    );
+    let out = folder.path().join("out/p");
+    let mut command = Command::new(env!("CARGO_BIN_EXE_phif"));
+    let mut child =
+        command.arg("p.ron").current_dir(&folder).stderr(Stdio::piped()).spawn().unwrap();
+    while !out.join("step_000005.vti").exists() {
+        assert!(child.try_wait().unwrap().is_none(), "the run ended by itself");
+        std::thread::sleep(std::time::Duration::from_millis(5));
+    }
+    // A job in the background inherits a deaf ear for the first of these.
+    let signals = format!("kill -INT {0}; kill -TERM {0}", child.id());
+    Command::new("sh").args(["-c", &signals]).status().unwrap();
+    let ended = child.wait_with_output().unwrap();
+    assert!(ended.status.code().is_none() && ended.stderr.is_empty());
+    let read = |name: &str| std::fs::read_to_string(out.join(name)).unwrap();
+    for entry in std::fs::read_dir(&out).unwrap() {
+        let name = entry.unwrap().file_name().into_string().unwrap();
+        assert!(name.starts_with('.') || read(&name).trim_end().ends_with("</VTKFile>"), "{name}");
+    }
+    let index = read("solution.pvd");
+    let listed: Vec<_> = index.split('"').filter(|part| part.ends_with(".vti")).collect();
+    assert!(listed.len() >= 5 && listed.iter().all(|name| out.join(name).exists()));
 }

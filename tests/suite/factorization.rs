@@ -152,7 +152,11 @@ fn blocks_run_in_single_precision_only_where_cg_does_not_notice() {
 fn eliminating_in_stages_keeps_phif_small() {
     let system = grid_system(&[31, 31, 31], 0.0);
     let factorization = Phif::default().factor(&system, &Context::default()).unwrap();
-    assert!(factorization.bytes() < 1350 * system.size(), "{}", factorization.bytes() / system.size());
+    assert!(
+        factorization.bytes() < 1350 * system.size(),
+        "{}",
+        factorization.bytes() / system.size()
+    );
 }
 
 #[test]

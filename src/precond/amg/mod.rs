@@ -9,7 +9,7 @@ mod smoother;
 use super::definite::{Definite, indefinite_matrix};
 use super::{Context, Method};
 use crate::error::{Error, Result};
-use crate::linalg::preconditioner::{Level, Preconditioner};
+use crate::linalg::preconditioner::{BoxedPreconditioner, Level};
 use crate::system::System;
 use cycle::{Hierarchy, Stage, Transfer};
 use rows::{Entry, Sparse};
@@ -88,7 +88,7 @@ impl Method for Amg {
         &self,
         system: &'a System,
         context: &Context<'_>,
-    ) -> Result<Box<dyn Preconditioner + 'a>> {
+    ) -> Result<BoxedPreconditioner<'a>> {
         /// A level's matrix, smoother, strong couplings and products, in units of the matrix.
         const WORKING_COPIES: usize = 5;
         self.validate()?;

@@ -27,6 +27,9 @@ pub(super) struct Accumulator {
     places: Vec<u32>,
     /// The places and values that `distribute` found.
     shares: Vec<(u32, f64)>,
+    /// For a product of matrices: the sum in every column, and the columns that have one.
+    sums: Vec<f64>,
+    reached: Vec<u32>,
 }
 
 impl Accumulator {
@@ -127,11 +130,25 @@ impl Sparse {
 
     /// self × right, which has `columns`.
     pub fn times(&self, right: &Self, columns: usize) -> Self {
-        Self::build(self.len(), columns, |i, sum, rows| {
+        Self::build(self.len(), columns, |i, accumulator, rows| {
+            // Here `places` holds the last row that reached each column, and `sums` is kept zero.
+            let Accumulator { places, sums, reached, .. } = accumulator;
+            sums.resize(columns, 0.0);
+            let mut count = 0;
             for &Entry { column: k, value } in self.row(i) {
-                right.row(k).iter().for_each(|entry| sum.add(entry.column, value * entry.value));
+                let row = right.row(k);
+                reached.resize(reached.len().max(count + row.len()), 0);
+                // Without a branch, which could not be predicted.
+                for entry in row {
+                    let last = std::mem::replace(&mut places[entry.column as usize], i as u32);
+                    sums[entry.column as usize] += value * entry.value;
+                    reached[count] = entry.column;
+                    count += usize::from(last != i as u32);
+                }
             }
-            rows.push(sum.entries.iter().copied());
+            let take =
+                |&column: &u32| Entry { column, value: std::mem::take(&mut sums[column as usize]) };
+            rows.push(reached[..count].iter().map(take));
         })
     }
 }

@@ -2,7 +2,7 @@
 
 use super::Factorization;
 use crate::error::{Error, Result};
-use crate::linalg::preconditioner::Preconditioner;
+use crate::linalg::preconditioner::BoxedPreconditioner;
 use crate::partition::Merging;
 use crate::precond::{Context, Method};
 use crate::system::System;
@@ -316,7 +316,7 @@ macro_rules! hierarchical_method {
                 &self,
                 system: &'a System,
                 context: &Context<'_>,
-            ) -> Result<Box<dyn Preconditioner + 'a>> {
+            ) -> Result<BoxedPreconditioner<'a>> {
                 Ok(Box::new(self.factor(system, context)?))
             }
         }

@@ -4,7 +4,7 @@ use crate::discretize::{Discrete, Equation, Stencil, Weights};
 use crate::error::{Error, Result};
 use crate::field::{Conductivity, Extent, Field, Raster};
 use crate::io::measurements::Measurement;
-use crate::linalg::preconditioner::Preconditioner;
+use crate::linalg::preconditioner::BoxedPreconditioner;
 use crate::memory::MemoryLimit;
 use crate::problem::Model;
 use crate::system::System;
@@ -16,14 +16,12 @@ const EXTRA_ITERATIONS: usize = 10;
 /// or until log a has moved this far somewhere, which bounds the iterations in advance.
 const LARGEST_DRIFT: f64 = 2.5;
 
-type Built<'a> = Box<dyn Preconditioner + 'a>;
-
 self_cell::self_cell!(
     /// A preconditioner, with the system that it may borrow from.
     struct Rebuilt {
         owner: Arc<System>,
         #[covariant]
-        dependent: Built,
+        dependent: BoxedPreconditioner,
     }
 );
 
@@ -127,7 +125,7 @@ impl<'a, 'b> Forward<'a, 'b> {
         fill: impl FnMut(usize, &mut [f64]),
     ) -> Result<Vec<Vec<f64>>> {
         let (mut fields, preconditioner) =
-            (Vec::new(), self.rebuilt.as_ref().map(|rebuilt| &**rebuilt.borrow_dependent()));
+            (Vec::new(), self.rebuilt.as_ref().map(|rebuilt| &**rebuilt.borrow_dependent() as _));
         let take = |_, x: &[f64]| fields.push(discrete.scheme.numbering().scatter(x));
         let latest = self.trial.on(&discrete.system, preconditioner).solve_many(
             self.survey.sources.len(),
