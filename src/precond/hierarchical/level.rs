@@ -19,7 +19,7 @@ use crate::linalg::lists::{Lists, chunks, offsets, split_by};
 use crate::linalg::panel::SLACK;
 use crate::linalg::pool::Pool;
 use crate::linalg::simd::Stored;
-use crate::partition::Regrouping;
+use crate::partition::{Merging, Regrouping};
 use crate::precond::definite::Definite;
 use rayon::prelude::*;
 use std::ops::Range;
@@ -173,7 +173,12 @@ impl<'a, T: Stored> Level<'a, T> {
     }
 
     fn next_wave(&self, start: usize) -> Range<usize> {
-        let multiple = WAVE_TASKS * if self.below.is_some() { 1 } else { LANES };
+        let multiple = match (&self.below, self.inputs.recipe.merging) {
+            (None, _) => WAVE_TASKS * LANES,
+            (_, Merging::Pairs) => WAVE_TASKS,
+            // These fronts are large enough to set the peak of memory.
+            (_, Merging::AllAxes) => WAVE_TASKS / 2,
+        };
         let (mut end, mut bytes) = (start, 0);
         while end < self.layout.grouping.cells() && (bytes < WAVE_BYTES || end % multiple != 0) {
             bytes += front_entries(self.inputs.recipe, &self.layout, end) * size_of::<f64>();

@@ -67,7 +67,7 @@ fn select(
             let (diagonal, below) = column.split_at_mut(new.end() - j);
             diagonal.fill(0.0);
             if is_owned {
-                let summed = &groups.diagonal(new.group)[within * new.size..][..new.size];
+                let summed = &groups.square(new.group)[within * new.size..][..new.size];
                 diagonal.copy_from_slice(&summed[within..]);
             }
             let source = &front[column_start(m, rows[j] as usize) - rows[j] as usize..];
@@ -96,7 +96,7 @@ fn project(
         if block.new.size == block.old.size {
             dense::copy(to, from);
         } else {
-            let basis = view(groups.basis(block.old.group), block.old.size, block.new.size);
+            let basis = view(groups.square(block.old.group), block.old.size, block.new.size);
             dense::multiply(to, Update::Replace, from, basis);
         }
     };

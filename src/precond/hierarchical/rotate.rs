@@ -5,7 +5,6 @@
 //! submatrix of a positive definite matrix.
 
 use super::compress::{Active, condense_coupling, reveal_rank, store};
-
 use super::scale::summary_entries;
 use super::settings::Recipe;
 use super::state::{Record, Scratch};
@@ -25,7 +24,7 @@ pub(super) fn rotate<T: Stored>(
 ) -> usize {
     let (n, count) = (layout.size(group), recipe.preserved_count());
     if n <= 1 {
-        store(transform, record.basis);
+        store(transform, record.square);
         return n;
     }
     let mut space = scratch.first.scratch(n * (3 * n + 3 * count + 1));
@@ -59,7 +58,7 @@ pub(super) fn rotate<T: Stored>(
     );
     let rank = fixed + scratch.pivots.len();
     if rank >= n {
-        store(transform, record.basis);
+        store(transform, record.square);
         return n;
     }
 
@@ -67,11 +66,11 @@ pub(super) fn rotate<T: Stored>(
     dense::multiply(
         view_mut(condensed, n, n),
         Update::Replace,
-        view(record.basis, n, n),
+        view(record.square, n, n),
         view(q, n, n),
     );
     store(transform, condensed);
-    record.basis[..rank * n].copy_from_slice(&q[..rank * n]);
+    record.square[..rank * n].copy_from_slice(&q[..rank * n]);
     for v in record.preserved.chunks_exact_mut(n) {
         space
             .iter_mut()

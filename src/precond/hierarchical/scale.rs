@@ -29,24 +29,22 @@ pub(super) fn choose_scaling(
     }
     if recipe.scaling == Some(Scaling::Block) {
         dense::eliminate_leading(view_mut(block, n, n), view_mut(&mut [], 0, 0), determinant)?;
-        dense::invert_transposed(view(block, n, n), record.basis);
-        dense::set_identity(record.diagonal, n);
+        dense::invert_transposed(view(block, n, n), record.square);
         for v in record.preserved.chunks_exact_mut(n.max(1)) {
             (0..n).for_each(|j| v[j] = dense::dot(&block[j * n + j..(j + 1) * n], &v[j..]));
         }
         return Ok(());
     }
-    dense::set_identity(record.basis, n);
+    record.weights.fill(1.0);
     if recipe.scaling == Some(Scaling::Diagonal) {
-        for k in (0..n).map(|i| i * n + i) {
-            determinant.push_pivot(block[k])?;
-            record.basis[k] = 1.0 / block[k].sqrt();
+        for (weight, &entry) in record.weights.iter_mut().zip(block.iter().step_by(n + 1)) {
+            determinant.push_pivot(entry)?;
+            *weight = 1.0 / entry.sqrt();
         }
     }
-    let weight = |i: usize| record.basis[i * n + i];
     for (i, j) in (0..n).flat_map(|j| (j..n).map(move |i| (i, j))) {
-        let entry = block[j * n + i] * weight(i) * weight(j);
-        (record.diagonal[j * n + i], record.diagonal[i * n + j]) = (entry, entry);
+        let entry = block[j * n + i] * record.weights[i] * record.weights[j];
+        (record.square[j * n + i], record.square[i * n + j]) = (entry, entry);
     }
     Ok(())
 }
@@ -62,13 +60,14 @@ pub(super) fn scale(
     scratch: &mut Scratch,
 ) {
     let m = layout.shape(cell).1;
-    let scaling = |block: Block| view(groups.basis(block.group), block.size, block.size);
+    let scaling = |block: Block| view(groups.square(block.group), block.size, block.size);
     match recipe.scaling {
         None => {}
         Some(Scaling::Diagonal) => {
             let weights = scratch.first.scratch(m);
             for block in layout.blocks(cell) {
-                (0..block.size).for_each(|i| weights[block.start + i] = scaling(block)[(i, i)]);
+                let own = &groups.weights(block.group)[..block.size];
+                weights[block.start..block.end()].copy_from_slice(own);
             }
             for j in 0..m {
                 let column = front[column_start(m, j)..].iter_mut().zip(&weights[j..]);

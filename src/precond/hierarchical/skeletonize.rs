@@ -1,7 +1,7 @@
 //! Skeletonization of a face by an interpolative decomposition (section 2.2 of the paper).
 
 use super::compress::{Active, condense_coupling, reveal_rank, store};
-
+use super::settings::{Recipe, Scaling};
 use super::state::{Record, Scratch};
 use crate::linalg::dense::{self, Cutoff, LogProduct, NotPositive, Update, view, view_mut};
 use crate::linalg::lists::take_front;
@@ -39,7 +39,9 @@ pub(super) fn skeletonize<T: Stored>(
     }
     if rank == n {
         record.skeleton.iter_mut().zip(0..).for_each(|(entry, i)| *entry = i);
-        store(transform, record.basis);
+        unpack_record(recipe, record, condensed, spare);
+        record.square.copy_from_slice(condensed);
+        store(transform, spare);
         return Ok(n);
     }
     space.fill(0.0);
@@ -48,23 +50,33 @@ pub(super) fn skeletonize<T: Stored>(
     record.skeleton.copy_from_slice(order);
 
     // From here on the skeleton comes first. With C = [C_s; C_r], Tᵀ = C_r C_s⁻¹.
-    let order = || record.skeleton.iter().map(|&i| i as usize);
-    permute(factor, n, 0..rank, order(), condensed);
+    permute(factor, n, 0..rank, order.iter().map(|&i| i as usize), condensed);
     let (skeleton_rows, redundant_rows) = view_mut(condensed, n, rank).split_at_row_mut(rank);
     let t = interpolation(skeleton_rows.rb(), redundant_rows.rb(), factor, spare);
-    permute(record.diagonal, n, order(), order(), condensed);
-    permute(record.basis, n, order(), 0..n, spare);
-    let schur = view_mut(record.diagonal, rank, rank);
+    unpack_record(recipe, record, condensed, spare);
     zero_and_eliminate(
         t,
         view_mut(condensed, n, n),
         view_mut(spare, n, n),
-        schur,
-        record.basis,
+        view_mut(record.square, rank, rank),
+        scratch.second.scratch(n * (n - rank)),
         determinant,
     )?;
     store(transform, spare);
     Ok(rank)
+}
+
+/// Writes out a group's scaled diagonal block and its scaling U, in the order of its skeleton.
+fn unpack_record(recipe: &Recipe<'_>, record: &Record<'_>, diagonal: &mut [f64], u: &mut [f64]) {
+    let (n, order) = (record.skeleton.len(), record.skeleton.iter().map(|&i| i as usize));
+    if recipe.scaling == Some(Scaling::Block) {
+        dense::set_identity(diagonal, n);
+        permute(record.square, n, order, 0..n, u);
+    } else {
+        permute(record.square, n, order.clone(), order.clone(), diagonal);
+        u.fill(0.0);
+        order.enumerate().for_each(|(j, i)| u[j * n + i] = record.weights[i]);
+    }
 }
 
 /// Copies the given columns and rows of a matrix with `n` rows.
@@ -75,7 +87,7 @@ fn permute(
     rows: impl Iterator<Item = usize> + Clone,
     to: &mut [f64],
 ) {
-    for (j, column) in columns.zip(to.chunks_exact_mut(n)) {
+    for (j, column) in columns.zip(to.chunks_exact_mut(n.max(1))) {
         column.iter_mut().zip(rows.clone()).for_each(|(entry, i)| *entry = from[j * n + i]);
     }
 }

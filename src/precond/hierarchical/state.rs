@@ -34,10 +34,11 @@ pub(super) struct Scratch {
 
 /// What is known of one group of n unknowns.
 pub(super) struct Record<'a> {
-    /// The n × n scaling U, and after an orthogonal compression Q_keep.
-    pub basis: &'a mut [f64],
-    /// For skeletonization only: the n × n diagonal block, and afterwards that of the skeleton.
-    pub diagonal: &'a mut [f64],
+    /// The n × n block scaling U, or else the diagonal block. A compression replaces it with Q_keep,
+    /// or with the diagonal block of the skeleton.
+    pub square: &'a mut [f64],
+    /// For skeletonization without a block scaling: the diagonal of U.
+    pub weights: &'a mut [f64],
     /// For skeletonization only: the unknowns, skeleton first.
     pub skeleton: &'a mut [u32],
     /// For orthogonal compression only: the preserved vectors, n apart.
@@ -53,8 +54,8 @@ pub(super) struct Groups {
     /// The running totals of n and of n².
     starts: Vec<usize>,
     pub square_starts: Vec<usize>,
-    bases: Buffer<f64>,
-    diagonals: Buffer<f64>,
+    squares: Buffer<f64>,
+    weights: Buffer<f64>,
     skeletons: Vec<u32>,
     preserved: Buffer<f64>,
 }
@@ -70,30 +71,30 @@ impl Groups {
             ranks: vec![0; layout.group_sizes.len()],
             starts,
             square_starts,
-            bases: Buffer::zeroed(squares),
-            diagonals: Buffer::zeroed(skeletons * squares),
+            squares: Buffer::zeroed(squares),
+            weights: Buffer::zeroed(skeletons * total),
             skeletons: vec![0; skeletons * total],
             preserved: Buffer::zeroed(recipe.preserved_count() * total),
         }
     }
 
     pub fn bytes(&self) -> usize {
-        self.bases.bytes() + self.diagonals.bytes() + self.preserved.bytes() + 32 * self.ranks.len()
+        self.squares.bytes() + self.weights.bytes() + self.preserved.bytes() + 32 * self.ranks.len()
     }
 
     /// Frees what the next level does not need.
     pub fn finish(&mut self) {
-        (self.bases, self.diagonals) = Default::default();
+        (self.squares, self.weights) = Default::default();
     }
 
     #[inline]
-    pub fn basis(&self, group: usize) -> &[f64] {
-        &self.bases[self.square_starts[group]..]
+    pub fn square(&self, group: usize) -> &[f64] {
+        &self.squares[self.square_starts[group]..]
     }
 
     #[inline]
-    pub fn diagonal(&self, group: usize) -> &[f64] {
-        &self.diagonals[self.square_starts[group]..]
+    pub fn weights(&self, group: usize) -> &[f64] {
+        &self.weights[self.starts[group]..]
     }
 
     #[inline]
@@ -114,8 +115,8 @@ impl Groups {
             starts: &self.starts[groups.start..=groups.end],
             vectors: self.vectors,
             skeletons,
-            bases: &mut self.bases[square..],
-            diagonals: &mut self.diagonals[skeletons * square..],
+            squares: &mut self.squares[square..],
+            weights: &mut self.weights[skeletons * start..],
             skeleton: &mut self.skeletons[skeletons * start..],
             preserved: &mut self.preserved[self.vectors * start..],
             ranks: self.ranks[groups].iter_mut(),
@@ -127,8 +128,8 @@ pub(super) struct Records<'a> {
     starts: &'a [usize],
     vectors: usize,
     skeletons: usize,
-    bases: &'a mut [f64],
-    diagonals: &'a mut [f64],
+    squares: &'a mut [f64],
+    weights: &'a mut [f64],
     skeleton: &'a mut [u32],
     preserved: &'a mut [f64],
     ranks: std::slice::IterMut<'a, u32>,
@@ -142,8 +143,8 @@ impl<'a> Iterator for Records<'a> {
         let n = self.starts[1] - self.starts[0];
         self.starts = &self.starts[1..];
         Some(Record {
-            basis: take_front(&mut self.bases, n * n),
-            diagonal: take_front(&mut self.diagonals, self.skeletons * n * n),
+            square: take_front(&mut self.squares, n * n),
+            weights: take_front(&mut self.weights, self.skeletons * n),
             skeleton: take_front(&mut self.skeleton, self.skeletons * n),
             preserved: take_front(&mut self.preserved, self.vectors * n),
             rank,
