@@ -29,6 +29,15 @@ fn escape(text: &str) -> String {
     text.replace(|c: char| c.is_control() && !c.is_whitespace(), "")
 }
 
+/// Text in which what stands between backticks is code.
+fn with_code(text: &str) -> String {
+    let part = |(k, part)| match k % 2 {
+        0 => escape(part),
+        _ => format!("<code>{}</code>", escape(part)),
+    };
+    text.split('`').enumerate().map(part).collect()
+}
+
 /// A name behind the colour of its lines.
 fn keyed(number: usize, name: &str) -> String {
     format!(r#"<span class="key" style="background:{}"></span>{}"#, colour(number), escape(name))
@@ -103,7 +112,7 @@ fn write_summary(out: &mut String, report: &Report) -> Result {
         .iter()
         .try_for_each(|(label, text)| writeln!(out, "<dt>{label}</dt><dd>{}</dd>", escape(text)))?;
     out.push_str("</dl><ul>");
-    report.notes.iter().try_for_each(|note| writeln!(out, "<li>{}</li>", escape(note)))?;
+    report.notes.iter().try_for_each(|note| writeln!(out, "<li>{}</li>", with_code(note)))?;
     writeln!(out, "</ul>")
 }
 
@@ -138,10 +147,16 @@ fn write_convergence(out: &mut String, runs: &[Run]) -> Result {
     if iterated().next().is_none() {
         return Ok(());
     }
-    let series = |place: &dyn Fn(&Run, f64) -> f64| {
+    // One slow method would press all the others against the axis.
+    let mut lengths: Vec<usize> = iterated().map(|run| run.1.history.len()).collect();
+    lengths.sort_unstable();
+    let shown = 3 * lengths[lengths.len() / 2].max(15);
+    let is_cut = lengths[lengths.len() - 1] > shown;
+    let series = |place: &dyn Fn(&Run, f64) -> f64, most: usize| {
         let points = |run: &Run| {
             run.history
                 .iter()
+                .take(most)
                 .enumerate()
                 .map(|(k, &residual)| [place(run, k as f64), residual])
                 .collect()
@@ -159,15 +174,18 @@ fn write_convergence(out: &mut String, runs: &[Run]) -> Result {
     };
     out.push_str(r#"<h2>Convergence</h2><div class="row">"#);
     Chart {
-        labels: ["iteration", "relative residual"],
+        labels: [
+            if is_cut { "iteration (slower runs go on)" } else { "iteration" },
+            "relative residual",
+        ],
         is_logarithmic: true,
-        series: series(&|_, k| k),
+        series: series(&|_, k| k, shown),
     }
     .write(out)?;
     Chart {
         labels: ["seconds, with the set-up", "relative residual"],
         is_logarithmic: true,
-        series: series(&time),
+        series: series(&time, usize::MAX),
     }
     .write(out)?;
     out.push_str("</div>");
