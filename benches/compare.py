@@ -3,6 +3,8 @@
 apt-get install libhypre-dev libsuitesparse-dev libopenblas-dev libopenmpi-dev openmpi-bin
 python3 benches/compare.py                  the paper's problem, at the sizes of the manual
 python3 benches/compare.py PROBLEM.ron ...  your own problems, solved to --tolerance
+
+It builds phif, unless the variable PHIF names a binary.
 """
 
 import argparse
@@ -28,7 +30,8 @@ HYPRE_SETTINGS = [("0.25", "0"), ("0.25", "1"), ("0.5", "1")]
 
 
 def phif(problem: Path, *flags: str) -> bytes:
-    command = ["cargo", "run", "--quiet", "--", str(problem), "--threads", "2", "--json", *flags]
+    binary = [os.environ["PHIF"]] if "PHIF" in os.environ else ["cargo", "run", "--quiet", "--"]
+    command = [*binary, str(problem), "--threads", "2", "--json", *flags]
     return subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
 
 

@@ -210,10 +210,10 @@ impl Values for Lanes {
             widen::<S, T, N>(simd, &panel[first..], rows, u.len(), strip);
             for (i, u) in u.iter_mut().enumerate().take(STRIP) {
                 let [mut low, mut high] = simd.load_lanes(u);
-                for j in 0..N {
-                    let entry = simd.splat(strip.0[j][i]);
-                    low = simd.mul_add(entry, x[j][0], low);
-                    high = simd.mul_add(entry, x[j][1], high);
+                for (column, x) in strip.0[..N].iter().zip(&x) {
+                    let entry = simd.splat(column[i]);
+                    low = simd.mul_add(entry, x[0], low);
+                    high = simd.mul_add(entry, x[1], high);
                 }
                 *u = cast([low, high]);
             }
@@ -233,16 +233,12 @@ impl Values for Lanes {
             widen::<S, T, N>(simd, &panel[first..], rows, u.len(), strip);
             for (i, u) in u.iter().enumerate().take(STRIP) {
                 let [low, high] = simd.load_lanes(u);
-                for j in 0..N {
-                    let entry = simd.splat(strip.0[j][i]);
-                    sums[j] = [
-                        simd.mul_add(entry, low, sums[j][0]),
-                        simd.mul_add(entry, high, sums[j][1]),
-                    ];
+                for (column, sum) in strip.0[..N].iter().zip(&mut sums) {
+                    let entry = simd.splat(column[i]);
+                    *sum = [simd.mul_add(entry, low, sum[0]), simd.mul_add(entry, high, sum[1])];
                 }
             }
         }
-
         cast(sums)
     }
 

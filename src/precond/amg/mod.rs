@@ -106,10 +106,11 @@ impl Method for Amg {
             )?;
             context.report_progress(1.0 - 0.5f64.powi(stages.len() as i32));
             let (started, unknowns, nonzeros) = (Instant::now(), a.len(), Some(a.entries()));
-            let smoother = Smoother::new(&a).ok_or_else(indefinite_matrix)?;
             let coarser = (stages.len() < MOST_LEVELS)
                 .then(|| self.coarsen(&a, stages.len() < aggressive))
                 .flatten();
+            // After the coarsening, so that it takes the memory which that has just freed.
+            let smoother = Smoother::new(&a).ok_or_else(indefinite_matrix)?;
             let (transfer, next) = coarser.unzip();
             a = next.unwrap_or_else(|| Sparse::build(0, 0, |_, _, _| ()));
             let stage = Stage { unknowns, smoother, transfer };
