@@ -215,12 +215,14 @@ impl OrthoPhif {
     }
 
     /// The tolerance, the finest level's, and the leaf with the least time on the paper's problem.
-    fn fastest(dimension: usize, context: &Context<'_>) -> (f64, Option<f64>, usize) {
-        match (dimension, context.solves()) {
+    fn fastest(system: &System, context: &Context<'_>) -> (f64, Option<f64>, usize) {
+        match (system.dimension(), context.solves()) {
             (2, _) if context.wants_square_root() => (1e-6, None, 12),
             (_, _) if context.wants_square_root() => (1e-4, None, 6),
             (2, ..=3) => (1e-3, None, 16),
             (2, _) => (1e-5, None, 8),
+            // Jagged faces make the set-up dearer.
+            (_, ..=3) if !system.geometry().is_lattice() => (0.15, Some(0.4), 4),
             (_, ..=7) => (0.1, Some(0.35), 4),
             (_, _) => (0.05, None, 6),
         }
@@ -243,7 +245,7 @@ impl OrthoPhif {
             return Err(Error::input("a vector to preserve does not fit the system", remedy));
         }
         self.check_finest()?;
-        let (fastest, finest, leaf) = Self::fastest(system.dimension(), context);
+        let (fastest, finest, leaf) = Self::fastest(system, context);
         let chosen = finest.filter(|_| self.accuracy.tolerance.is_none() && self.finest.is_none());
         let tolerance = self.accuracy.tolerance.unwrap_or(fastest);
         let accuracy = Accuracy { tolerance: Some(tolerance), ..self.accuracy };
