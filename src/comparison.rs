@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::io::output::Folder;
-use crate::krylov::KrylovSolver;
+use crate::krylov::{KrylovSolver, Verified};
 use crate::memory::MemoryLimit;
 use crate::precond::Method;
 use crate::problem::Problem;
@@ -57,10 +57,10 @@ impl<'a> Comparison<'a> {
         self
     }
 
-    /// Replaces the problem's Krylov method.
+    /// Replaces the problem's Krylov method. The residual that it reports is recomputed.
     #[must_use]
     pub fn with_solver(self, solver: impl KrylovSolver + 'a) -> Self {
-        Self { solver: Some(Box::new(solver)), ..self }
+        Self { solver: Some(Box::new(Verified(solver))), ..self }
     }
 
     /// Writes the solution and the report into `folder`, which is created if need be.
@@ -121,6 +121,7 @@ impl<'a> Comparison<'a> {
                 .chain(self.methods.iter().map(|method| &**method))
                 .collect(),
             solver: self.solver.as_deref().or(solver.as_deref()),
+            accuracy: self.problem.accuracy()?,
             wants_line_up: self.problem.is_bare_matrix(),
             memory,
             progress: &*self.progress,

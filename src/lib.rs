@@ -32,7 +32,7 @@
 //! | To | See |
 //! |---|---|
 //! | run a problem file, with your own methods beside the built-in ones | [`Problem`], [`Comparison`], [`Report`] |
-//! | pick a preconditioner | [`OrthoPhif`], [`Phif`], [`Hif`], [`Amg`], [`Cholesky`], [`IncompleteCholesky`], [`IncompleteLu`], [`BlockJacobi`], [`Diagonal`] |
+//! | pick a preconditioner | [`OrthoPhif`], [`Phif`], [`Hif`], [`Amg`], [`Cholesky`], [`Lu`], [`IncompleteCholesky`], [`IncompleteLu`], [`BlockJacobi`], [`Diagonal`] |
 //! | pick a solver | [`Cg`], [`Minres`], [`Gmres`], [`BiCgStab`], [`solve_many`] |
 //! | draw samples or take a determinant | [`Factorization`], [`SquareRoot`] |
 //! | write a preconditioner | [`Preconditioner`], [`Method`], [`check_preconditioner`] |
@@ -44,6 +44,7 @@
 #![deny(unsafe_code)]
 #![warn(missing_docs, missing_debug_implementations)]
 
+mod accuracy;
 mod comparison;
 mod discretize;
 mod domain;
@@ -63,6 +64,7 @@ mod task;
 pub use comparison::Comparison;
 pub use discretize::Summary;
 pub use error::{Error, ErrorKind};
+pub use io::output::abandon_output;
 pub use krylov::{
     BiCgStab, Cg, Gmres, KrylovSolver, Minres, Observer, Outcome, Status, solve_many,
 };
@@ -73,7 +75,7 @@ pub use linalg::preconditioner::{
 };
 pub use linalg::sparse::Matrix;
 pub use precond::{
-    Amg, BlockJacobi, Cholesky, Context, Diagonal, Identity, IncompleteCholesky, IncompleteLu,
+    Amg, BlockJacobi, Cholesky, Context, Diagonal, Identity, IncompleteCholesky, IncompleteLu, Lu,
     Method,
 };
 pub use precond::{Conformance, check_preconditioner};

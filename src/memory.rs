@@ -5,11 +5,21 @@ use std::path::Path;
 
 /// The most memory that the whole process may hold.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct MemoryLimit(usize);
+pub(crate) struct MemoryLimit {
+    resident: usize,
+    /// What `ulimit -v` and `ulimit -d` allow.
+    mapped: [Option<usize>; 2],
+}
+
+/// The names of those two limits, and of what they count.
+const MAPPED: [(&str, &str); 2] = [("Max address space", "VmSize:"), ("Max data size", "VmData:")];
+/// The allocator reserves this much address space when a thread first allocates.
+const ARENA: usize = 64 << 20;
 
 impl MemoryLimit {
     pub fn new(bytes: usize) -> Self {
-        Self(bytes)
+        let mapped = MAPPED.map(|(limit, _)| number_after(Path::new("/proc/self/limits"), limit));
+        Self { resident: bytes, mapped }
     }
 
     /// What the process holds now plus what the machine and its control groups can still give.
@@ -17,12 +27,21 @@ impl MemoryLimit {
         let machine = kibibytes("/proc/meminfo", "MemAvailable:");
         let free = machine.into_iter().chain(cgroup_headroom()).min();
         // The margin is for page tables and for what other processes take meanwhile.
-        Self(free.map_or(usize::MAX, |free| free / 20 * 19 + resident()))
+        Self::new(free.map_or(usize::MAX, |free| free / 20 * 19 + resident()))
     }
 
     /// The bytes that can still be allocated.
     pub fn headroom(self) -> usize {
-        self.0.saturating_sub(resident())
+        let mut headroom = self.resident.saturating_sub(resident());
+        for (limit, (_, usage)) in self.mapped.into_iter().zip(MAPPED) {
+            if let Some(limit) = limit {
+                let used = kibibytes("/proc/self/status", usage).unwrap_or(0) + ARENA;
+                // Passing this limit aborts, and it also counts what is reserved and never touched:
+                // an array that grows takes up to twice its size.
+                headroom = headroom.min(limit.saturating_sub(used) / 2);
+            }
+        }
+        headroom
     }
 
     /// Fails unless `what` can allocate `bytes`.
@@ -69,25 +88,52 @@ fn cgroup_headroom() -> Option<usize> {
     tightest_cgroup(Path::new("/sys/fs/cgroup"), &membership)
 }
 
-/// The least room in any control group above this process. File cache can be reclaimed.
+/// The files of a control group's memory controller.
+struct Controller {
+    folder: &'static str,
+    /// Past `memory.high` a process is not killed, but without swap it all but stops.
+    limits: &'static [&'static str],
+    usage: &'static str,
+    /// The keys in `memory.stat` of what the kernel gives up under pressure. Shared memory and tmpfs
+    /// are not among them, as they lie on the lists of anonymous pages.
+    reclaimable: &'static [&'static str],
+}
+
+const VERSION_2: Controller = Controller {
+    folder: "",
+    limits: &["memory.max", "memory.high"],
+    usage: "memory.current",
+    reclaimable: &["inactive_file ", "active_file ", "slab_reclaimable "],
+};
+
+const VERSION_1: Controller = Controller {
+    folder: "memory",
+    limits: &["memory.limit_in_bytes"],
+    usage: "memory.usage_in_bytes",
+    reclaimable: &["total_inactive_file ", "total_active_file "],
+};
+
+impl Controller {
+    fn room(&self, group: &Path) -> Option<usize> {
+        let limit =
+            self.limits.iter().filter_map(|file| number_after(&group.join(file), "")).min()?;
+        let statistics = group.join("memory.stat");
+        let cache = self.reclaimable.iter().filter_map(|key| number_after(&statistics, key)).sum();
+        Some(limit.saturating_sub(number_after(&group.join(self.usage), "")?.saturating_sub(cache)))
+    }
+}
+
+/// The least room in any control group above this process.
 fn tightest_cgroup(mount: &Path, membership: &str) -> Option<usize> {
-    const V2: [&str; 4] = ["", "memory.max", "memory.current", "inactive_file "];
-    const V1: [&str; 4] =
-        ["memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file "];
     let room_in = |line: &str| {
         let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
-        let [folder, limit, usage, cache] = match controllers {
-            "" => V2,
-            list if list.split(',').any(|name| name == "memory") => V1,
+        let controller = match controllers {
+            "" => VERSION_2,
+            list if list.split(',').any(|name| name == "memory") => VERSION_1,
             _ => return None,
         };
-        let room = |group: &Path| {
-            let group = mount.join(folder).join(group);
-            let cache = number_after(&group.join("memory.stat"), cache).unwrap_or(0);
-            let used = number_after(&group.join(usage), "")?.saturating_sub(cache);
-            Some(number_after(&group.join(limit), "")?.saturating_sub(used))
-        };
-        Path::new(group.trim_start_matches('/')).ancestors().filter_map(room).min()
+        let groups = Path::new(group.trim_start_matches('/')).ancestors();
+        groups.filter_map(|group| controller.room(&mount.join(controller.folder).join(group))).min()
     };
     membership.lines().filter_map(room_in).min()
 }
@@ -114,5 +160,11 @@ mod tests {
         assert_eq!(tightest_cgroup(mount.path(), "0::/outer/inner\n"), Some(750));
         assert_eq!(tightest_cgroup(mount.path(), "3:cpu:/\n4:memory:/hidden\n"), Some(300));
         assert_eq!(tightest_cgroup(mount.path(), "0::/elsewhere\n"), None);
+        write("outer/memory.high", "800\n");
+        write(
+            "outer/memory.stat",
+            "inactive_file 150\nactive_file 60\nslab_reclaimable 5\nshmem 90\n",
+        );
+        assert_eq!(tightest_cgroup(mount.path(), "0::/outer/inner\n"), Some(615));
     }
 }

@@ -3,6 +3,8 @@
 mod arguments;
 mod examples;
 mod progress;
+#[cfg(unix)]
+mod signals;
 
 use arguments::Arguments;
 use clap::Parser;
@@ -17,6 +19,8 @@ const BAD_INPUT: u8 = 2;
 
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
+    #[cfg(unix)]
+    signals::tidy_up_on_signals();
     let result = match (&arguments.example, &arguments.problem) {
         (None, Some(path)) => on_threads(arguments.threads, || run(path, &arguments)),
         (name, _) => examples::show(name.as_ref().and_then(Option::as_deref))

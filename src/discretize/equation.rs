@@ -105,13 +105,12 @@ impl Boundary {
         self.name.eq_ignore_ascii_case(Self::REST)
     }
 
-    /// What flows in per unit area where the value is `u`, unless the boundary is held.
-    pub fn inflow(&self, point: Point, time: f64, u: f64) -> Result<f64> {
-        match self.condition {
-            Condition::Neumann(_) => self.value(point, time),
-            Condition::Robin { .. } => Ok(self.transfer(point)? * (self.value(point, time)? - u)),
-            Condition::Dirichlet(_) | Condition::Insulated => Ok(0.0),
-        }
+    pub fn is_neumann(&self) -> bool {
+        matches!(self.condition, Condition::Neumann(_))
+    }
+
+    pub fn is_robin(&self) -> bool {
+        matches!(self.condition, Condition::Robin { .. })
     }
 
     pub fn is_dirichlet(&self) -> bool {

@@ -4,21 +4,26 @@
 //! flows. A scheme has *sites*, its nodes or cells; those that are solved for are the unknowns.
 
 mod algebraic;
-mod balance;
 mod elements;
 mod equation;
+mod floating;
+mod load;
 mod numbering;
 mod pieces;
+mod snapshot;
 mod stencil;
 mod summary;
 
 pub(crate) use algebraic::Given;
 pub(crate) use elements::{ElementSpace, FiniteElements};
 pub(crate) use equation::{Boundary, Condition, Equation, FaceMean, Source};
+pub(crate) use load::Load;
 pub(crate) use numbering::Numbering;
+pub(crate) use snapshot::Snapshot;
 pub(crate) use stencil::Stencil;
 pub use summary::Summary;
 
+use crate::accuracy::Balance;
 use crate::domain::{Array, Centering, Dataset, Location, Point};
 use crate::error::Result;
 use crate::field::{Field, Places, Range, Samples, Subset};
@@ -38,27 +43,6 @@ pub(crate) struct Discrete<'a> {
 /// The sites and weights whose sum is the value at a point.
 pub(crate) type Weights = Vec<(usize, f64)>;
 
-/// The values at all sites at one time.
-#[derive(Clone, Copy)]
-pub(crate) struct Snapshot<'a> {
-    pub u: &'a [f64],
-    pub time: f64,
-    /// The axis along which u falls by 1 per unit length, on top of these values.
-    pub slope: Option<usize>,
-    /// The rate at which heat is being stored at each site.
-    pub storage: Option<&'a [f64]>,
-}
-
-impl<'a> Snapshot<'a> {
-    pub fn steady(u: &'a [f64]) -> Self {
-        Self { u, time: 0.0, slope: None, storage: None }
-    }
-
-    pub fn stored_at(&self, site: usize) -> f64 {
-        self.storage.map_or(0.0, |storage| storage[site])
-    }
-}
-
 pub(crate) trait Scheme: Sync {
     fn sites(&self) -> &dyn Places;
 
@@ -67,8 +51,12 @@ pub(crate) trait Scheme: Sync {
     /// The integral of a site's basis function.
     fn volume(&self, site: usize) -> f64;
 
-    /// The right-hand side.
-    fn load(&self, time: f64) -> Result<Vec<f64>>;
+    fn load(&self, time: f64) -> Result<Load>;
+
+    /// The equations for the right-hand side `b`, if the system is not a network.
+    fn matrix_balance<'s>(&'s self, _b: &'s [f64]) -> Option<Box<dyn Balance + 's>> {
+        None
+    }
 
     /// ∫ capacity φ_i φ_j over all sites. Unless a scheme has a basis, it is diagonal.
     fn mass(&self, capacity: &Field) -> Result<Matrix> {
@@ -90,29 +78,29 @@ pub(crate) trait Scheme: Sync {
     /// For each unknown, a bound on what quadrature may have added to its load.
     fn load_uncertainty(&self) -> Result<Vec<f64>>;
 
-    /// Writes the prescribed values into `u`.
-    fn hold(&self, u: &mut [f64], time: f64) -> Result<()>;
+    /// The held sites in ascending order, with their values.
+    fn held_values(&self, time: f64) -> Result<Vec<(usize, f64)>>;
 
     /// The discrete ∫ a |∇u|².
-    fn energy(&self, snapshot: Snapshot<'_>) -> Result<f64>;
+    fn energy(&self, snapshot: &Snapshot<'_>) -> Result<f64>;
 
     /// ∫ (u - exact)², if the scheme has a better rule than a sum over its sites.
-    fn squared_error(&self, _exact: &Field, _snapshot: Snapshot<'_>) -> Option<Result<f64>> {
+    fn squared_error(&self, _exact: &Field, _snapshot: &Snapshot<'_>) -> Option<Result<f64>> {
         None
     }
 
     /// The net flow out through each named boundary.
-    fn boundary_flows(&self, snapshot: Snapshot<'_>) -> Result<Vec<(String, f64)>>;
+    fn boundary_flows(&self, snapshot: &Snapshot<'_>) -> Result<Vec<(String, f64)>>;
 
     /// Fails if the point lies outside the domain.
     fn locate(&self, point: Point) -> Result<Weights>;
 
-    fn value_at(&self, point: Point, snapshot: Snapshot<'_>) -> Result<f64> {
-        Ok(self.locate(point)?.iter().map(|&(site, weight)| weight * snapshot.u[site]).sum())
+    fn value_at(&self, point: Point, snapshot: &Snapshot<'_>) -> Result<f64> {
+        Ok(self.locate(point)?.iter().map(|&(site, weight)| weight * snapshot.value(site)).sum())
     }
 
     /// `u`, `a` and the flux -a ∇u.
-    fn dataset(&self, snapshot: Snapshot<'_>) -> Result<Dataset>;
+    fn dataset(&self, snapshot: &Snapshot<'_>) -> Result<Dataset>;
 
     /// A value for each site, as an array of a dataset.
     fn site_array(&self, name: &str, values: Vec<f64>) -> Array {
@@ -145,12 +133,5 @@ impl Discrete<'_> {
             is_used: |site| self.scheme.numbering().is_inside(site),
         };
         field.sample(name, range, &inside, time)
-    }
-
-    /// The values at all sites, from those of the unknowns.
-    pub fn expand(&self, x: &[f64], time: f64) -> Result<Vec<f64>> {
-        let mut u = self.scheme.numbering().scatter(x);
-        self.scheme.hold(&mut u, time)?;
-        Ok(u)
     }
 }

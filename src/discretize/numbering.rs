@@ -50,6 +50,11 @@ impl Numbering {
         self.roles[site] != Role::Outside
     }
 
+    #[inline]
+    pub fn is_held(&self, site: usize) -> bool {
+        self.roles[site] == Role::Held
+    }
+
     pub fn has_idle_sites(&self) -> bool {
         self.roles.contains(&Role::Idle)
     }

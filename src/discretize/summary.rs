@@ -45,16 +45,16 @@ impl Discrete<'_> {
 
     pub fn summarize(
         &self,
-        snapshot: Snapshot<'_>,
+        snapshot: &Snapshot<'_>,
         probes: &[Point],
         exact: Option<&Field>,
     ) -> Result<Summary> {
-        let (scheme, numbering, u) = (&self.scheme, self.scheme.numbering(), snapshot.u);
-        let inside = || (0..u.len()).filter(|&site| numbering.is_inside(site));
+        let (scheme, numbering) = (&self.scheme, self.scheme.numbering());
+        let inside = || (0..scheme.sites().count()).filter(|&site| numbering.is_inside(site));
         let mut summary = Summary {
-            min: inside().map(|site| u[site]).fold(f64::INFINITY, f64::min),
-            max: inside().map(|site| u[site]).fold(f64::NEG_INFINITY, f64::max),
-            mean: numbering.sum(|site| scheme.volume(site) * u[site])
+            min: inside().map(|site| snapshot.value(site)).fold(f64::INFINITY, f64::min),
+            max: inside().map(|site| snapshot.value(site)).fold(f64::NEG_INFINITY, f64::max),
+            mean: numbering.sum(|site| scheme.volume(site) * snapshot.value(site))
                 / numbering.sum(|site| scheme.volume(site)),
             energy: scheme.energy(snapshot)?,
             flux: scheme.boundary_flows(snapshot)?.into_iter().collect(),
@@ -67,7 +67,7 @@ impl Discrete<'_> {
         if let Some(exact) = exact {
             let integrated = scheme.squared_error(exact, snapshot).transpose()?;
             let exact = self.sample("exact", Range::Any, exact, snapshot.time)?;
-            let error = |site: usize| (u[site] - exact.at(site)).abs();
+            let error = |site: usize| (snapshot.value(site) - exact.at(site)).abs();
             summary.error_max = Some(inside().map(error).fold(0.0, f64::max));
             summary.error_l2 = Some(
                 integrated

@@ -4,6 +4,42 @@ use crate::error::{Error, ErrorKind, Result};
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+
+/// The files of this process that are being written, or `None` once writing has been abandoned.
+static UNFINISHED: Mutex<Option<Vec<PathBuf>>> = Mutex::new(Some(Vec::new()));
+
+/// Deletes the files that this process has begun and not finished, and refuses to begin others.
+///
+/// Call it before exiting on a signal. Finished files stay whole either way.
+pub fn abandon_output() {
+    let mut unfinished = UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner);
+    for path in unfinished.take().unwrap_or_default() {
+        let _ = fs::remove_file(path);
+    }
+}
+
+/// A file under a temporary name. It is deleted when this is dropped, unless it has been renamed.
+struct Unfinished(PathBuf);
+
+impl Unfinished {
+    fn create(path: PathBuf) -> io::Result<(Self, File)> {
+        let mut unfinished = UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner);
+        let paths = unfinished.as_mut().ok_or(io::ErrorKind::Interrupted)?;
+        let file = File::create(&path)?;
+        paths.push(path.clone());
+        Ok((Self(path), file))
+    }
+}
+
+impl Drop for Unfinished {
+    fn drop(&mut self) {
+        let _ = fs::remove_file(&self.0);
+        if let Some(paths) = &mut *UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner) {
+            paths.retain(|path| *path != self.0);
+        }
+    }
+}
 
 pub(crate) struct Folder {
     path: PathBuf,
@@ -14,9 +50,9 @@ impl Folder {
     /// Creates the folder and proves that it can be written.
     pub fn create(path: &Path) -> Result<Self> {
         let folder = Self { path: path.to_owned(), written: Vec::new() };
-        let trial = folder.temporary("trial");
-        let tried = fs::create_dir_all(path).and_then(|()| fs::write(&trial, "phif"));
-        let _ = fs::remove_file(&trial);
+        let tried = fs::create_dir_all(path)
+            .and_then(|()| Unfinished::create(folder.temporary("trial")))
+            .and_then(|(_trial, mut file)| file.write_all(b"phif"));
         tried.map_err(|error| cannot_write(path, &error))?;
         Ok(folder)
     }
@@ -27,18 +63,15 @@ impl Folder {
         name: &str,
         contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<()> {
-        let (temporary, path) = (self.temporary(name), self.path.join(name));
-        let written = File::create(&temporary).and_then(|file| {
+        let path = self.path.join(name);
+        let written = Unfinished::create(self.temporary(name)).and_then(|(temporary, file)| {
             let mut writer = BufWriter::with_capacity(1 << 16, file);
             contents(&mut writer)?;
             writer.flush()?;
             drop(writer);
-            fs::rename(&temporary, &path)
+            fs::rename(&temporary.0, &path)
         });
-        if let Err(error) = written {
-            let _ = fs::remove_file(&temporary);
-            return Err(cannot_write(&path, &error));
-        }
+        written.map_err(|error| cannot_write(&path, &error))?;
         if !self.written.contains(&path) {
             self.written.push(path);
         }

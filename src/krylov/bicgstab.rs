@@ -37,6 +37,10 @@ impl KrylovSolver for BiCgStab {
         })
     }
 
+    fn tolerance(&self) -> Option<f64> {
+        Some(self.limits.tolerance)
+    }
+
     fn work_vectors(&self) -> usize {
         6
     }

@@ -77,6 +77,10 @@ impl KrylovSolver for Cg {
         true
     }
 
+    fn tolerance(&self) -> Option<f64> {
+        Some(self.limits.tolerance)
+    }
+
     fn work_vectors(&self) -> usize {
         3
     }

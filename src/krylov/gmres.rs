@@ -76,6 +76,10 @@ impl KrylovSolver for Gmres {
         })
     }
 
+    fn tolerance(&self) -> Option<f64> {
+        Some(self.limits.tolerance)
+    }
+
     fn work_vectors(&self) -> usize {
         2 * self.length() + 3
     }

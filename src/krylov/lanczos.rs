@@ -2,7 +2,7 @@
 
 use super::stopping::RESERVED_ITERATIONS;
 
-pub(super) struct Lanczos {
+pub(crate) struct Lanczos {
     /// α and β of each iteration.
     steps: Vec<(f64, f64)>,
     is_open: bool,
@@ -26,9 +26,14 @@ impl Lanczos {
 
     /// The ratio of the extreme eigenvalues, a lower bound that improves with each iteration.
     pub fn condition(&self) -> Option<f64> {
+        let [least, most] = self.extremes()?;
+        Some(most / least).filter(|ratio| ratio.is_finite())
+    }
+
+    /// The least and the largest eigenvalue.
+    pub fn extremes(&self) -> Option<[f64; 2]> {
         let unit = self.steps.first()?.0;
-        let ratio = self.eigenvalue(self.steps.len(), unit) / self.eigenvalue(1, unit);
-        ratio.is_finite().then_some(ratio)
+        Some([1, self.steps.len()].map(|k| self.eigenvalue(k, unit) / unit))
     }
 
     /// The `k`th smallest eigenvalue times `unit`, by bisection of its logarithm.

@@ -40,6 +40,10 @@ impl KrylovSolver for Minres {
         true
     }
 
+    fn tolerance(&self) -> Option<f64> {
+        Some(self.limits.tolerance)
+    }
+
     fn work_vectors(&self) -> usize {
         7
     }

@@ -9,13 +9,16 @@ mod minres;
 mod residual;
 mod restarted;
 mod stopping;
+mod verified;
 
 pub use bicgstab::BiCgStab;
 pub use cg::Cg;
 pub use gmres::Gmres;
+pub(crate) use lanczos::Lanczos;
 pub(crate) use many::batch_width;
 pub use many::solve_many;
 pub use minres::Minres;
+pub(crate) use verified::Verified;
 
 use crate::linalg::operator::Operator;
 use crate::linalg::preconditioner::Preconditioner;
@@ -75,6 +78,12 @@ pub trait KrylovSolver {
         false
     }
 
+    /// The relative residual at which it stops, if it has one. A looser one than 1e-6 also loosens
+    /// the accuracy that a [`Comparison`](crate::Comparison) refines to.
+    fn tolerance(&self) -> Option<f64> {
+        None
+    }
+
     /// How many vectors a solve allocates for each right-hand side, for the memory limit.
     fn work_vectors(&self) -> usize {
         4
@@ -127,6 +136,8 @@ pub enum Status {
     Unsupported,
     /// The observer stopped the solve.
     Stopped,
+    /// The solver finished, but the answer could not be brought to the accuracy that is wanted.
+    Inaccurate,
 }
 
 impl Status {
@@ -149,6 +160,7 @@ impl std::fmt::Display for Status {
             Self::OutOfMemory => "out_of_memory",
             Self::Unsupported => "unsupported",
             Self::Stopped => "stopped",
+            Self::Inaccurate => "inaccurate",
         })
     }
 }

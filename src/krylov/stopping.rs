@@ -7,7 +7,7 @@ use crate::linalg::operator::Operator;
 /// A recurrence that claims less than this is no longer telling the truth.
 const BELOW_ROUNDING: f64 = 1e-17;
 /// A residual within this factor of the rounding error of A x is as small as it can be.
-const ROUNDING_MARGIN: f64 = 16.0;
+pub(super) const ROUNDING_MARGIN: f64 = 16.0;
 /// A larger residual is never a success. On a singular system x can grow without bound, and the
 /// rounding error with it.
 const LARGEST_ROUNDING_LIMIT: f64 = 1e-3;
@@ -211,7 +211,7 @@ impl Monitor {
             (Status::Converged, _) => None,
             (Status::RoundingLimit, _) => Some(format!(
                 "rounding keeps the residual of this system at {residual:.1e}, above the \
-                 tolerance; x is as accurate as double precision allows"
+                 tolerance"
             )),
             (Status::MaxIterations, _) => Some(format!(
                 "the residual is still {residual:.1e} after {} iterations; raise `max_iterations` \

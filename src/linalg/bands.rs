@@ -45,21 +45,24 @@ impl Bands {
         Some(Self { values: offsets.iter().map(band).collect(), offsets })
     }
 
-    pub fn multiply(&self, x: &[f64], y: &mut [f64]) {
+    /// y = A x. Given the exact `sums` of the rows, it is sum_i x_i + Σ a_ij (x_j - x_i).
+    pub fn multiply(&self, sums: Option<&[f64]>, x: &[f64], y: &mut [f64]) {
         const ROWS: usize = 1024;
+        let (diagonal, own) = sums.map_or((&*self.values[0], 0.0), |sums| (sums, 1.0));
         y.par_chunks_mut(ROWS).enumerate().with_min_len(4).for_each(|(chunk, y)| {
             let first = chunk * ROWS;
             dispatch!(|_| {
-                y.fill(0.0);
-                for (&offset, band) in self.offsets.iter().zip(&self.values) {
-                    add_products(y, band.get(first..), x.get(first + offset..));
-                    if offset > 0 && offset < first + y.len() {
+                for ((y, entry), x) in y.iter_mut().zip(&diagonal[first..]).zip(&x[first..]) {
+                    *y = entry * x;
+                }
+                for (&offset, band) in self.offsets.iter().zip(&self.values).skip(1) {
+                    if first < band.len() {
+                        add_products(y, &band[first..], &x[first + offset..], &x[first..], own);
+                    }
+                    if offset < first + y.len() {
                         let start = first.saturating_sub(offset);
-                        add_products(
-                            &mut y[start + offset - first..],
-                            band.get(start..),
-                            x.get(start..),
-                        );
+                        let y = &mut y[start + offset - first..];
+                        add_products(y, &band[start..], &x[start..], &x[start + offset..], own);
                     }
                 }
             });
@@ -67,10 +70,12 @@ impl Bands {
     }
 }
 
+/// y ← y + band × (there - own × here)
 #[inline(always)]
-fn add_products(y: &mut [f64], band: Option<&[f64]>, x: Option<&[f64]>) {
-    let pairs = band.unwrap_or(&[]).iter().zip(x.unwrap_or(&[]));
-    y.iter_mut().zip(pairs).for_each(|(y, (entry, x))| *y += entry * x);
+fn add_products(y: &mut [f64], band: &[f64], there: &[f64], here: &[f64], own: f64) {
+    for ((y, entry), (there, here)) in y.iter_mut().zip(band).zip(there.iter().zip(here)) {
+        *y += entry * (there - own * here);
+    }
 }
 
 #[cfg(test)]
@@ -91,8 +96,12 @@ mod tests {
         };
         let (matrix, x) = (from_rows((n, n), || (), row).unwrap(), normal_vector(n, 1, 0));
         let (mut by_bands, mut by_rows) = (vec![f64::NAN; n], vec![0.0; n]);
-        Bands::of(Rows::of(&matrix), matrix.nnz()).unwrap().multiply(&x, &mut by_bands);
+        let (rows, sums) = (Rows::of(&matrix), &mut vec![0.0; n]);
         matrix.apply(&x, &mut by_rows);
-        assert!(by_bands.iter().zip(by_rows).all(|(p, q)| (p - q).abs() < 1e-13));
+        matrix.apply(&vec![1.0; n], sums);
+        for sums in [None, Some(&sums[..])] {
+            Bands::of(rows, matrix.nnz()).unwrap().multiply(sums, &x, &mut by_bands);
+            assert!(by_bands.iter().zip(&by_rows).all(|(p, q)| (p - q).abs() < 1e-13));
+        }
     }
 }

@@ -15,6 +15,7 @@ pub(crate) mod random;
 pub(crate) mod simd;
 pub(crate) mod sparse;
 pub(crate) mod vector;
+pub(crate) mod wide;
 
 /// How many right-hand sides, or small problems, are worked on side by side: one cache line.
 pub(crate) const LANES: usize = 8;

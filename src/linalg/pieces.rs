@@ -5,6 +5,7 @@ use super::lists::Lists;
 use super::sparse::Rows;
 
 /// Union-find, in which the smallest member names each piece.
+#[derive(Clone)]
 pub(crate) struct Connectivity(Vec<u32>);
 
 impl Connectivity {
@@ -31,10 +32,12 @@ impl Connectivity {
         i
     }
 
+    /// Returns whether they were apart.
     #[inline]
-    pub fn join(&mut self, i: usize, j: usize) {
+    pub fn join(&mut self, i: usize, j: usize) -> bool {
         let (i, j) = (self.root(i), self.root(j));
         self.0[i.max(j)] = i.min(j) as u32;
+        i != j
     }
 
     /// Joins all of `members`. Most are joined already, and then nothing is written.

@@ -2,6 +2,7 @@
 
 use super::lists::{offsets, split_by};
 use super::operator::Operator;
+use super::panel::Values;
 use super::simd::{Simd, dispatch};
 use super::vector::map_columns;
 use super::{LANES, Lanes};
@@ -37,6 +38,19 @@ impl<'a> Rows<'a> {
     pub fn entry(self, i: usize, j: usize) -> f64 {
         let (columns, values) = self.slices(i);
         columns.binary_search(&(j as u32)).map_or(0.0, |k| values[k])
+    }
+
+    /// y = A x as sum_i x_i + Σ a_ij (x_j - x_i), from the exact sum of each row.
+    pub fn multiply_differences<V: Values>(self, sums: &[f64], x: &[V], y: &mut [V]) {
+        y.par_chunks_mut(GRAIN).enumerate().for_each(|(chunk, y)| {
+            dispatch!(|_| for (y, i) in y.iter_mut().zip(chunk * GRAIN..) {
+                let mut sum = x[i].times(sums[i]);
+                for (j, value) in self.row(i) {
+                    sum = sum.plus(value, x[j].plus(-1.0, x[i]));
+                }
+                *y = sum;
+            });
+        });
     }
 
     pub fn diagonal(self) -> Vec<f64> {
@@ -80,13 +94,13 @@ impl<'a, I: SpIndex, P: SpIndex> Rows<'a, I, P> {
     }
 }
 
-impl<I, P, Starts, Columns, Values> Operator for CsMatBase<f64, I, Starts, Columns, Values, P>
+impl<I, P, Starts, Columns, Data> Operator for CsMatBase<f64, I, Starts, Columns, Data, P>
 where
     I: SpIndex,
     P: SpIndex,
     Starts: Deref<Target = [P]>,
     Columns: Deref<Target = [I]>,
-    Values: Deref<Target = [f64]>,
+    Data: Deref<Target = [f64]>,
 {
     fn size(&self) -> usize {
         self.rows()

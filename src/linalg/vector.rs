@@ -91,6 +91,44 @@ pub(crate) fn dot(x: &[f64], y: &[f64]) -> f64 {
     dot_lanes(x, y).iter().sum()
 }
 
+pub(crate) fn sum(x: &[f64]) -> f64 {
+    sweep([], [x], &|_, [], [x]| x).iter().sum()
+}
+
+/// The least and the largest entry. Both are infinite if any entry is not finite.
+pub(crate) fn extremes(x: &[f64]) -> [f64; 2] {
+    if x.len() > GRAIN {
+        let (lower, upper) = x.split_at(x.len() / 2);
+        let (lower, upper) = rayon::join(|| extremes(lower), || extremes(upper));
+        return [lower[0].min(upper[0]), lower[1].max(upper[1])];
+    }
+    let (mut least, mut most) = ([f64::INFINITY; LANES], [f64::NEG_INFINITY; LANES]);
+    // 0 × x stays zero unless x is not finite.
+    let mut zeros = [0.0; LANES];
+    let (rows, rest) = x.as_chunks::<LANES>();
+    let last: Option<Lanes> = rest.first().map(|&x| from_fn(|k| *rest.get(k).unwrap_or(&x)));
+    dispatch!(|_| for row in rows.iter().chain(&last) {
+        for lane in 0..LANES {
+            least[lane] = if row[lane] < least[lane] { row[lane] } else { least[lane] };
+            most[lane] = if row[lane] > most[lane] { row[lane] } else { most[lane] };
+            zeros[lane] += 0.0 * row[lane];
+        }
+    });
+    if zeros != [0.0; LANES] {
+        return [f64::NEG_INFINITY, f64::INFINITY];
+    }
+    [
+        least.into_iter().fold(f64::INFINITY, f64::min),
+        most.into_iter().fold(-f64::INFINITY, f64::max),
+    ]
+}
+
+/// ‖x‖∞
+pub(crate) fn largest(x: &[f64]) -> f64 {
+    let [least, most] = extremes(x);
+    most.max(-least).max(0.0)
+}
+
 /// ‖x‖₂, even where the squares would overflow or vanish.
 pub(crate) fn norm(x: &[f64]) -> f64 {
     let squares = dot(x, x);

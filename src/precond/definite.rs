@@ -6,6 +6,9 @@ use crate::linalg::vector::unit_scale;
 use crate::system::System;
 use rayon::prelude::*;
 
+/// From this contrast on, rounding in the diagonal may outweigh what holds a conductor in place.
+const ROUNDED_CONTRAST: f64 = 1e12;
+
 /// The system's matrix, scaled so that units do not matter, and tied down at one unknown in each
 /// floating piece so that a singular matrix has a Cholesky factor.
 pub(super) struct Definite<'a> {
@@ -15,6 +18,8 @@ pub(super) struct Definite<'a> {
     /// The largest diagonal entry over the smallest.
     pub spread: f64,
     anchors: Vec<u32>,
+    /// What the diagonal is multiplied by, so that rounding errs on the definite side.
+    margin: f64,
 }
 
 impl<'a> Definite<'a> {
@@ -30,7 +35,10 @@ impl<'a> Definite<'a> {
             return Err(indefinite_matrix());
         }
         let (scale, anchors) = (unit_scale(most), system.null_space().anchors(rows));
-        Ok(Self { rows, scale, spread: most / least, anchors })
+        let is_rounded =
+            system.is_known_definite() && system.strengths().contrast > ROUNDED_CONTRAST;
+        let margin = if is_rounded { 1.0 + 4.0 * f64::EPSILON } else { 1.0 };
+        Ok(Self { rows, scale, spread: most / least, anchors, margin })
     }
 
     #[inline(always)]
@@ -47,7 +55,7 @@ impl<'a> Definite<'a> {
     #[inline(always)]
     fn row_times(&self, scale: f64, i: usize) -> impl Iterator<Item = (usize, f64)> + Clone + 'a {
         let is_anchor = !self.anchors.is_empty() && self.anchors.binary_search(&(i as u32)).is_ok();
-        let on_diagonal = if is_anchor { 2.0 * scale } else { scale };
+        let on_diagonal = if is_anchor { 2.0 * scale } else { self.margin * scale };
         self.rows
             .row(i)
             .map(move |(j, value)| (j, value * if i == j { on_diagonal } else { scale }))

@@ -8,6 +8,7 @@ mod definite;
 mod diagonal;
 mod hierarchical;
 mod incomplete;
+mod lu;
 mod projected;
 
 pub use amg::Amg;
@@ -18,6 +19,7 @@ pub use diagonal::{Diagonal, Identity};
 pub use hierarchical::{Factorization, Hif, OrthoPhif, Phif, Scaling, Storage};
 pub use hierarchical::{apply_error, solve_error};
 pub use incomplete::{IncompleteCholesky, IncompleteLu};
+pub use lu::Lu;
 pub(crate) use projected::Projected;
 
 use crate::error::{Error, Result};

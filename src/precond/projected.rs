@@ -1,7 +1,7 @@
 //! Keeps the iteration on a singular system out of its null space.
 
 use crate::linalg::pieces::NullSpace;
-use crate::linalg::preconditioner::Preconditioner;
+use crate::linalg::preconditioner::{Preconditioner, SquareRoot};
 use std::cell::RefCell;
 
 /// P M⁻¹ P, where P removes the mean in each floating piece.
@@ -35,5 +35,9 @@ impl Preconditioner for Projected<'_> {
 
     fn apply_block(&self, r: &[f64], z: &mut [f64], width: usize) {
         self.around(r, z, width, |r, z| self.inner.apply_block(r, z, width));
+    }
+
+    fn square_root(&self) -> Option<&dyn SquareRoot> {
+        self.inner.square_root()
     }
 }

@@ -39,6 +39,7 @@ const NAMES_WITH_SETTINGS: &[&str] = &[
     "IncompleteCholesky",
     "IncompleteLu",
     "Cholesky",
+    "Lu",
     "Cg",
     "Minres",
     "Gmres",
@@ -103,7 +104,8 @@ impl Problem {
     fn new(source: Source, folder: &Path) -> Result<Self> {
         let problem =
             Self { file: source.parse()?, source, folder: folder.into(), is_bare_matrix: false };
-        problem.methods().and(problem.solver()).map_err(|error| problem.locate(error))?;
+        let checked = problem.methods().and(problem.solver()).and(problem.accuracy());
+        checked.map_err(|error| problem.locate(error))?;
         Ok(problem)
     }
 
@@ -181,6 +183,17 @@ impl Problem {
             .map(schema::Solver::solver)
             .transpose()
             .map_err(|error| error.under("solver"))
+    }
+
+    pub(crate) fn accuracy(&self) -> Result<Option<f64>> {
+        match self.file.accuracy {
+            Some(accuracy) if !(1e-13..1.0).contains(&accuracy) => {
+                let cause = format!("an accuracy of {accuracy:e} is out of range");
+                let remedy = "give a relative error from 1e-13 to below 1, such as 1e-3";
+                Err(Error::input(cause, remedy).under("accuracy"))
+            }
+            accuracy => Ok(accuracy),
+        }
     }
 
     /// Adds to an error the line of the file that it concerns.

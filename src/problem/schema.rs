@@ -21,6 +21,7 @@ pub(super) struct Problem {
     #[serde(default)]
     pub sources: Vec<Source>,
     pub boundary: Option<Entries<Literal, Condition>>,
+    pub accuracy: Option<f64>,
     pub solver: Option<Solver>,
     #[serde(default)]
     pub preconditioners: Vec<Preconditioner>,
@@ -162,6 +163,7 @@ pub(super) enum Preconditioner {
     IncompleteCholesky {},
     IncompleteLu {},
     Cholesky {},
+    Lu {},
 }
 
 #[derive(Clone, Debug, Deserialize)]

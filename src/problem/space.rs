@@ -55,7 +55,7 @@ impl Space {
             (Domain::Matrix { path, rhs, coordinates }, _) => {
                 let [rhs, coordinates] =
                     [rhs, coordinates].map(|path| path.as_ref().map(|path| folder.join(path)));
-                given(&folder.join(path), rhs.as_deref(), coordinates.as_deref(), memory)
+                given(&folder.join(path), rhs.as_deref(), coordinates.as_deref(), memory, notes)
                     .map(Self::Matrix)
             }
         }
@@ -100,6 +100,7 @@ fn given(
     rhs: Option<&Path>,
     coordinates: Option<&Path>,
     memory: MemoryLimit,
+    notes: &mut Vec<String>,
 ) -> Result<Given> {
     let mut system = System::new(&market::read_sparse(path, memory)?)
         .map_err(|error| error.about(path.display()))?;
@@ -121,10 +122,7 @@ fn given(
     }
     let right_hand_sides =
         rhs.map_or_else(|| Ok(vec![1.0; n]), |path| market::read_dense(path, n, memory));
-    Ok(Given {
-        system: system.into(),
-        right_hand_sides: right_hand_sides.map_err(|error| error.under("rhs"))?,
-    })
+    Given::new(system, right_hand_sides.map_err(|error| error.under("rhs"))?, notes)
 }
 
 fn grid_sites(

@@ -23,6 +23,9 @@ pub struct Report {
     nonzeros: usize,
     threads: usize,
     assembly_seconds: f64,
+    check_seconds: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    error: Option<f64>,
     runs: Vec<Run>,
     #[serde(skip_serializing_if = "Option::is_none")]
     solution: Option<Summary>,
@@ -55,6 +58,8 @@ impl Report {
             nonzeros: findings.nonzeros,
             threads: rayon::current_num_threads(),
             assembly_seconds: findings.assembly_seconds,
+            check_seconds: findings.runs.iter().fold(0.0, |sum, run| sum + run.check_seconds),
+            error: findings.error,
             runs: findings.runs.clone(),
             solution: findings.solution.clone(),
             effective: findings.effective.clone(),
@@ -109,7 +114,13 @@ impl Report {
         self.runs.iter().any(|run| run.status.is_success())
     }
 
-    /// The solution of the successful run with the smallest residual.
+    /// The estimated relative error of the answer, which `docs/accuracy.md` defines. If no run gave
+    /// one, it is that of the run that came nearest.
+    pub fn error(&self) -> Option<f64> {
+        self.error
+    }
+
+    /// The solution of the successful run with the smallest error.
     pub fn solution(&self) -> Option<&Summary> {
         self.solution.as_ref()
     }

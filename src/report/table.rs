@@ -8,8 +8,17 @@ use std::fmt::{self, Display, Formatter};
 
 const WIDTH: usize = 100;
 
-pub(super) const HEADINGS: [&str; 8] =
-    ["preconditioner", "status", "iterations", "residual", "set-up", "solve", "total", "memory"];
+pub(super) const HEADINGS: [&str; 9] = [
+    "preconditioner",
+    "status",
+    "iterations",
+    "residual",
+    "error",
+    "set-up",
+    "solve",
+    "total",
+    "memory",
+];
 
 pub(super) fn seconds(time: f64) -> String {
     match time {
@@ -37,13 +46,14 @@ fn scientific(value: f64) -> String {
 }
 
 /// A run's entries under [`HEADINGS`].
-pub(super) fn cells(run: &Run) -> [String; 8] {
+pub(super) fn cells(run: &Run) -> [String; 9] {
     let solved = |time| or_dash(run.iterations, |_| seconds(time));
     [
         run.preconditioner.clone(),
         run.status.to_string(),
         or_dash(run.iterations, grouped),
         or_dash(run.residual, scientific),
+        or_dash(run.error, |error| format!("{error:.0e}")),
         seconds(run.setup_seconds),
         solved(run.solve_seconds),
         solved(run.total_seconds()),
@@ -178,9 +188,16 @@ impl Report {
             ));
             let errors = [("max", u.error_max), ("L2", u.error_l2)];
             lines.push((
-                "error",
+                "from exact",
                 list(&mut errors.into_iter().filter_map(|(name, error)| Some((name, error?)))),
             ));
+        }
+        if let Some(error) = self.error.filter(|_| self.solution.is_some()) {
+            let how = match self.check_seconds {
+                0.0 => "against the x that was drawn".into(),
+                time => format!("as estimated by a check of {}", seconds(time)),
+            };
+            lines.push(("error", format!("{error:.0e}, relative, {how}")));
         }
         lines.retain(|line| !line.1.is_empty());
         lines

@@ -1,31 +1,48 @@
 //! The task `Benchmark`, the paper's protocol: draw x uniformly from (0, 1) and solve for b = A x.
 
 use super::{Job, Need};
-use crate::discretize::Snapshot;
 use crate::error::Result;
 use crate::linalg::operator::Operator;
 use crate::linalg::random::fill_uniform;
+use crate::linalg::vector::{add_scaled, largest};
+use crate::linalg::wide::WideVector;
 use crate::problem::Benchmark;
 use crate::system::System;
 
 /// Writes right-hand side number `k` into `b`, and the x that it comes from into `x`.
 pub(super) fn draw(system: &System, seed: u64, k: usize, x: &mut [f64], b: &mut [f64]) {
+    draw_solution(seed, k, x);
+    system.apply(x, b);
+}
+
+fn draw_solution(seed: u64, k: usize, x: &mut [f64]) {
     // Stream 0 is that of the random fields, which may have the same seed.
     fill_uniform(x, seed, 1 + k as u64);
-    system.apply(x, b);
+}
+
+/// The largest difference of `x` from what was drawn, whose range is 1.
+fn true_error(system: &System, seed: u64, k: usize, x: &[f64]) -> f64 {
+    let mut difference = vec![0.0; x.len()];
+    draw_solution(seed, k, &mut difference);
+    add_scaled(&mut difference, -1.0, x);
+    system.null_space().project(&mut difference, 1);
+    largest(&difference).min(1.0)
 }
 
 pub(super) fn benchmark(job: &mut Job<'_>, settings: Benchmark) -> Result<()> {
     let discrete = job.discretize()?;
     let (system, count) = (&discrete.system, settings.right_hand_sides);
     let best = job.bench.compare(system, Need::Solves(count), &mut job.findings, |trial| {
-        let (mut drawn, mut first) = (vec![0.0; system.size()], Vec::new());
+        let (mut drawn, mut first, mut error) =
+            (vec![0.0; system.size()], WideVector::default(), 0.0);
         let fill = |k, b: &mut [f64]| draw(system, settings.seed, k, &mut drawn, b);
-        trial.solve_many(count, fill, |k, x| {
+        trial.solve_unchecked(count, fill, |k, x| {
+            error = true_error(system, settings.seed, k, x).max(error);
             if k == 0 {
-                first = x.to_vec();
+                first = WideVector::of(x);
             }
         });
+        trial.run.note_error(error);
         if settings.estimate_errors {
             trial.estimate_errors();
         }
@@ -33,7 +50,7 @@ pub(super) fn benchmark(job: &mut Job<'_>, settings: Benchmark) -> Result<()> {
     })?;
     let Some(mut x) = best else { return Ok(()) };
     discrete.remove_means(&mut x);
-    job.present(&discrete, Snapshot::steady(&discrete.expand(&x, 0.0)?))?;
+    job.present(&discrete, &discrete.snapshot(&x, 0.0)?)?;
     // The right-hand side is not the problem's own, so these two would mean nothing.
     if let Some(solution) = &mut job.findings.solution {
         (solution.flux, solution.error_max, solution.error_l2) = Default::default();

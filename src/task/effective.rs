@@ -3,7 +3,8 @@
 //! The value is taken from the energy, whose error is the square of the solver's.
 
 use super::Job;
-use crate::discretize::{Boundary, Condition, Discrete, Equation, Snapshot};
+use crate::accuracy::Wanted;
+use crate::discretize::{Boundary, Condition, Discrete, Equation, Snapshot, Stencil};
 use crate::domain::{Axis, Grid};
 use crate::error::{Error, Result};
 use crate::field::{Field, Formula};
@@ -63,6 +64,11 @@ pub(super) fn conduction(equation: &Equation, axis: Option<usize>) -> Equation {
     }
 }
 
+/// An `accuracy` is that of the effective values alone. By default the fields are right too.
+fn wanted(job: &Job<'_>) -> Wanted {
+    if job.bench.accuracy.is_some() { Wanted::LeastEnergy } else { Wanted::Everything }
+}
+
 fn between_plates(
     job: &mut Job<'_>,
     grid: &Grid,
@@ -77,12 +83,10 @@ fn between_plates(
         job.findings.notes[known..]
             .iter_mut()
             .for_each(|note| *note = format!("along {}, {note}", Axis::NAMES[axis]));
-        let Some(x) = job.solve_once(&discrete.system, &discrete.scheme.load(0.0)?)? else {
+        let Some(x) = job.solve_once(&discrete, &discrete.scheme.load(0.0)?, wanted(job))? else {
             return Ok(false);
         };
-
-        let u = discrete.expand(&x, 0.0)?;
-        let (snapshot, mut value) = (Snapshot::steady(&u), 0.0);
+        let (snapshot, mut value) = (&discrete.snapshot(&x, 0.0)?, 0.0);
         if discrete.joins_boundaries {
             let flows = discrete.scheme.boundary_flows(snapshot)?;
             let (inflow, outflow) = (-flows[0].1, flows[1].1);
@@ -106,15 +110,17 @@ fn periodic(
     let (space, memory, equation) =
         (&job.model.space, job.bench.memory, conduction(&job.model.equation, None));
     let discrete = job.assemble(|| space.discretize(&equation, memory))?;
-    let loads: Vec<_> =
-        axes.iter().map(|&axis| periodic_load(&discrete, axis)).collect::<Result<_>>()?;
-    let best = job.solve_each(&discrete.system, &loads)?;
-    let (Some(solutions), Some(cell)) = (best, discrete.scheme.stencil()) else {
-        return Ok(false);
-    };
-    let fields: Vec<_> =
-        solutions.iter().map(|x| discrete.expand(x, 0.0)).collect::<Result<_>>()?;
-    let snapshot = |k: usize| Snapshot { slope: Some(axes[k]), ..Snapshot::steady(&fields[k]) };
+    let cell = unit_cell(&discrete)?;
+    let best =
+        job.solve_each(&discrete.system, axes.len(), |k| cell.sloped(axes[k]), wanted(job))?;
+    let Some(solutions) = best else { return Ok(false) };
+    let mut snapshots = Vec::new();
+    for (x, &axis) in solutions.iter().zip(axes) {
+        let mut snapshot = discrete.snapshot(x, 0.0)?;
+        snapshot.slope = Some(axis);
+        snapshots.push(snapshot);
+    }
+    let snapshot = |k: usize| &snapshots[k];
     let percolates = cell.percolates();
     let entry = |p: usize, q: usize| match percolates[axes[p]] && percolates[axes[q]] {
         true => cell.mutual_energy(snapshot(p.min(q)), snapshot(p.max(q))) / grid.volume(),
@@ -131,15 +137,12 @@ fn periodic(
     Ok(true)
 }
 
-pub(super) fn periodic_load(discrete: &Discrete<'_>, axis: usize) -> Result<Vec<f64>> {
-    let unsupported = || {
+pub(super) fn unit_cell<'a>(discrete: &'a Discrete<'_>) -> Result<&'a Stencil<'a>> {
+    discrete.scheme.stencil().ok_or_else(|| {
         Error::input("periodic sides need a stencil", "use `scheme: FiniteVolume`")
             .under("sides")
             .under("task")
-    };
-    let mut load = discrete.scheme.stencil().ok_or_else(unsupported)?.drive(axis);
-    discrete.system.null_space().project(&mut load, 1);
-    Ok(load)
+    })
 }
 
 /// Enters the coefficient along one axis. The first axis gives the solution of the report, and
@@ -148,7 +151,7 @@ fn record(
     job: &mut Job<'_>,
     discrete: &Discrete<'_>,
     grid: &Grid,
-    (axis, snapshot): (usize, Snapshot<'_>),
+    (axis, snapshot): (usize, &Snapshot<'_>),
     value: f64,
     effective: &mut Effective,
 ) -> Result<()> {

@@ -1,10 +1,11 @@
 //! Writes a problem's linear system for other programs.
 
 use super::Findings;
-use super::effective::{conduction, periodic_load};
+use super::effective::{conduction, unit_cell};
 use crate::error::Result;
 use crate::io::market_writer::{write_dense, write_sparse};
 use crate::io::output::Folder;
+use crate::linalg::wide::WideVector;
 use crate::memory::MemoryLimit;
 use crate::problem::{Model, Sides, Task};
 
@@ -21,18 +22,19 @@ pub(crate) fn export(model: &Model, memory: MemoryLimit, folder: &mut Folder) ->
     let assembly_seconds = started.elapsed().as_secs_f64();
     let (system, unknowns) = (&discrete.system, discrete.system.size());
     let mut notes = [&model.notes[..], &discrete.notes].concat();
-    let rhs = match model.task {
+    let (mut zero, mut rhs) = (WideVector::filled(unknowns, 0.0), vec![0.0; unknowns]);
+    match model.task {
         Task::Effective { ref axes, sides: Sides::Periodic, .. } => {
-            periodic_load(&discrete, axes[0])?
+            unit_cell(&discrete)?.sloped(axes[0]).residual(&zero, &mut rhs);
+            system.null_space().project(&mut rhs, 1);
         }
-
         Task::Benchmark(settings) => {
-            let mut b = vec![0.0; unknowns];
-            super::benchmark::draw(system, settings.seed, 0, &mut vec![0.0; unknowns], &mut b);
-            b
+            super::benchmark::draw(system, settings.seed, 0, &mut zero.high, &mut rhs);
         }
-        _ => discrete.balanced_load(&mut notes)?,
-    };
+        _ => {
+            discrete.balance(&discrete.balanced_load(&mut notes)?).residual(&zero, &mut rhs);
+        }
+    }
     folder.write("matrix.mtx", |out| write_sparse(out, system.rows(), system.is_symmetric()))?;
     folder.write("rhs.mtx", |out| write_dense(out, (unknowns, 1), rhs))?;
     let (places, sites, dimension) =
@@ -45,7 +47,7 @@ pub(crate) fn export(model: &Model, memory: MemoryLimit, folder: &mut Folder) ->
     }
     Ok(Findings {
         unknowns,
-        nonzeros: system.matrix().nnz(),
+        nonzeros: system.nonzeros(),
         assembly_seconds,
         notes,
         ..Findings::default()

@@ -2,12 +2,13 @@
 
 use super::trial::Trial;
 use super::{Findings, Job, Need};
-use crate::discretize::{Discrete, Snapshot};
+use crate::discretize::{Discrete, Load};
 use crate::error::{Error, Result};
 use crate::linalg::buffer::Buffer;
 use crate::linalg::preconditioner::{Factor, SquareRoot};
 use crate::linalg::random::fill_normal;
 use crate::linalg::vector::{dot, dot_lanes, extract_column};
+use crate::linalg::wide::WideVector;
 use crate::linalg::{LANES, sparse::GRAIN};
 use crate::problem::Gaussian;
 use rayon::prelude::*;
@@ -39,7 +40,7 @@ pub struct Statistics {
 #[derive(Default)]
 struct Drawn {
     statistics: Statistics,
-    mean: Vec<f64>,
+    mean: WideVector,
     variances: Vec<f64>,
     kept: Vec<Vec<f64>>,
 }
@@ -72,8 +73,8 @@ pub(super) fn gaussian(job: &mut Job<'_>, settings: Gaussian) -> Result<()> {
             let Some(root) = trial.square_root() else { return Ok(Drawn::default()) };
             let mut drawn = trial.timed(|progress| draw(root, n, settings, keep, progress));
             drawn.statistics.solve_error = trial.estimate_solve_error(root);
-            drawn.mean = vec![0.0; n];
-            trial.solve(&load, &mut drawn.mean);
+            drawn.mean = discrete.start(&load);
+            trial.solve(&*discrete.balance(&load), &mut drawn.mean, &[]);
             drawn.statistics.probe_variances = variances_at(probes, &discrete, trial)?;
             Ok(drawn)
         },
@@ -89,7 +90,7 @@ pub(super) fn gaussian(job: &mut Job<'_>, settings: Gaussian) -> Result<()> {
         ));
     }
     let Some(drawn) = drawn else { return Ok(()) };
-    job.present(&discrete, Snapshot::steady(&discrete.expand(&drawn.mean, 0.0)?))?;
+    job.present(&discrete, &discrete.snapshot(&drawn.mean, 0.0)?)?;
     if let Some(dataset) = &mut job.findings.dataset {
         let array = |name: &str, x: &[f64]| scheme.site_array(name, scheme.numbering().scatter(x));
         // Each variance is a mean of squares of normal numbers, so its own spread is known.
@@ -167,16 +168,19 @@ fn variances_at(
     discrete: &Discrete<'_>,
     trial: &mut Trial<'_>,
 ) -> Result<Vec<f64>> {
-    let weights: Vec<_> =
-        probes.iter().map(|&probe| discrete.scheme.locate(probe)).collect::<Result<_>>()?;
-    let fill = |k: usize, b: &mut [f64]| {
-        b.fill(0.0);
-        discrete.scheme.numbering().spread(&weights[k], 1.0, b);
-    };
-    let (mut variances, mut w) = (Vec::new(), vec![0.0; discrete.system.size()]);
-    trial.solve_many(probes.len(), fill, |k, x| {
-        fill(k, &mut w);
-        variances.push(dot(&w, x));
-    });
+    let (n, mut variances) = (discrete.system.size(), Vec::new());
+    for batch in probes.chunks(LANES) {
+        let mut loads = vec![Load::of_sources(vec![0.0; n]); batch.len()];
+        for (&probe, load) in batch.iter().zip(&mut loads) {
+            discrete.scheme.numbering().spread(
+                &discrete.scheme.locate(probe)?,
+                1.0,
+                &mut load.sources,
+            );
+        }
+        let take = |k: usize, x: WideVector| variances.push(dot(&loads[k].sources, &x.high));
+        let zero = WideVector::filled(n, 0.0);
+        trial.solve_each(loads.len(), |k| discrete.balance(&loads[k]), &zero, take);
+    }
     Ok(variances)
 }

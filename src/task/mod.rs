@@ -1,12 +1,15 @@
 //! What can be asked of a problem. Every task runs each preconditioner through `compare`.
 
+mod attempt;
 mod benchmark;
+mod check;
 mod choice;
 mod compare;
 mod effective;
 mod export;
 mod gaussian;
 mod invert;
+mod plan;
 mod run;
 mod solve;
 mod transient;
@@ -20,10 +23,12 @@ pub use invert::Inversion;
 pub use run::Run;
 pub use transient::History;
 
-use crate::discretize::{Discrete, Snapshot, Summary};
+use crate::accuracy::{Balance, Wanted};
+use crate::discretize::{Discrete, Load, Snapshot, Summary};
 use crate::domain::Dataset;
 use crate::error::Result;
 use crate::io::output::Folder;
+use crate::linalg::wide::WideVector;
 use crate::problem::{Model, Task};
 use crate::system::System;
 use choice::Need;
@@ -36,6 +41,8 @@ pub(crate) struct Findings {
     pub nonzeros: usize,
     pub assembly_seconds: f64,
     pub runs: Vec<Run>,
+    /// The estimated error of the answer or, if there is none, of the run that came nearest.
+    pub error: Option<f64>,
     pub solution: Option<Summary>,
     pub effective: Option<Effective>,
     pub transient: Option<History>,
@@ -71,6 +78,10 @@ pub(crate) fn perform(
             effective::effective(&mut job, grid, axes, *sides)?
         }
     }
+    let Findings { runs, notes, .. } = &mut job.findings;
+    for run in runs.iter().filter(|run| run.status.is_success()) {
+        notes.extend(check::remarks(bench, run));
+    }
     Ok(job.findings)
 }
 
@@ -92,35 +103,44 @@ impl<'a> Job<'a> {
         discrete.check_queries(&self.model.probes, self.model.exact.as_ref())?;
         self.findings.assembly_seconds += started.elapsed().as_secs_f64();
         self.findings.unknowns = discrete.system.size().max(self.findings.unknowns);
-        self.findings.nonzeros = discrete.system.matrix().nnz().max(self.findings.nonzeros);
+        self.findings.nonzeros = discrete.system.nonzeros().max(self.findings.nonzeros);
         self.findings.notes.append(&mut discrete.notes);
         Ok(discrete)
     }
 
     /// The best solution for one right-hand side, if any run finds one.
-    fn solve_once(&mut self, system: &System, load: &[f64]) -> Result<Option<Vec<f64>>> {
-        self.bench.compare(system, Need::Solves(1), &mut self.findings, |trial| {
-            let mut x = vec![0.0; load.len()];
-            trial.solve(load, &mut x);
+    fn solve_once(
+        &mut self,
+        discrete: &Discrete<'_>,
+        load: &Load,
+        wanted: Wanted,
+    ) -> Result<Option<WideVector>> {
+        self.bench.compare(&discrete.system, Need::Solves(1), &mut self.findings, |trial| {
+            let mut x = discrete.start(load);
+            trial.wanted = wanted;
+            trial.solve(&*discrete.balance(load), &mut x, &[]);
             Ok(x)
         })
     }
 
-    /// As [`Self::solve_once`], for several right-hand sides and one set-up.
-    fn solve_each(&mut self, system: &System, loads: &[Vec<f64>]) -> Result<Option<Vec<Vec<f64>>>> {
-        self.bench.compare(system, Need::Solves(loads.len()), &mut self.findings, |trial| {
-            let mut solutions = Vec::new();
-            trial.solve_many(
-                loads.len(),
-                |k, b| b.copy_from_slice(&loads[k]),
-                |_, x| solutions.push(x.to_vec()),
-            );
+    /// As [`Self::solve_once`], for `count` right-hand sides and one set-up.
+    fn solve_each<'b>(
+        &mut self,
+        system: &System,
+        count: usize,
+        balance: impl Fn(usize) -> Box<dyn Balance + 'b>,
+        wanted: Wanted,
+    ) -> Result<Option<Vec<WideVector>>> {
+        self.bench.compare(system, Need::Solves(count), &mut self.findings, |trial| {
+            let (mut solutions, zero) = (Vec::new(), WideVector::filled(system.size(), 0.0));
+            trial.wanted = wanted;
+            trial.solve_each(count, &balance, &zero, |_, x| solutions.push(x));
             Ok(solutions)
         })
     }
 
     /// Makes `snapshot` the solution of the report.
-    fn present(&mut self, discrete: &Discrete<'_>, snapshot: Snapshot<'_>) -> Result<()> {
+    fn present(&mut self, discrete: &Discrete<'_>, snapshot: &Snapshot<'_>) -> Result<()> {
         self.findings.solution =
             Some(discrete.summarize(snapshot, &self.model.probes, self.model.exact.as_ref())?);
         if self.folder.is_some() {

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 /// How one preconditioner fared: a row of the comparison table.
 ///
-/// With several right-hand sides, `iterations` and `residual` are the largest of any.
+/// With several right-hand sides, `iterations`, `residual` and `error` are the largest of any.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Run {
@@ -27,6 +27,9 @@ pub struct Run {
     /// ‖b - A x‖₂ / ‖b‖₂, recomputed from the final x.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub residual: Option<f64>,
+    /// The estimated relative error of its answer, after the check. In a benchmark, the true one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<f64>,
     /// The relative residual at each iteration of the longest solve.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub history: Vec<f64>,
@@ -39,6 +42,8 @@ pub struct Run {
     pub setup_seconds: f64,
     /// The time for all right-hand sides.
     pub solve_seconds: f64,
+    /// The time for checking the answers, and refining them.
+    pub check_seconds: f64,
     /// The memory that the preconditioner keeps.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bytes: Option<usize>,
@@ -60,6 +65,11 @@ pub struct Run {
     /// The method as it was asked for, before it chose any settings.
     #[serde(skip)]
     pub(super) requested: String,
+    /// The estimated error before any refinement.
+    #[serde(skip)]
+    pub(super) first_error: f64,
+    #[serde(skip)]
+    pub(super) last_iterations: usize,
     /// Where the active unknowns lie at a few of the levels.
     #[serde(skip)]
     pub(crate) active: Vec<(usize, Vec<Point>)>,
@@ -76,6 +86,10 @@ impl Run {
             message: None,
             iterations: None,
             residual: None,
+            error: None,
+            first_error: 0.0,
+            last_iterations: 0,
+            check_seconds: 0.0,
             history: Vec::new(),
             condition: None,
             solves: 0,
@@ -111,9 +125,20 @@ impl Run {
         self.worsen(status, Some(format!("{}; {}", error.cause(), error.remedy())));
     }
 
+    /// Forgets how the run fared since it was as in `earlier`, but not the work that it did.
+    pub(super) fn retract_to(&mut self, earlier: Self) {
+        let Self { solves, setup_seconds, solve_seconds, check_seconds, .. } = *self;
+        *self = Self { solves, setup_seconds, solve_seconds, check_seconds, ..earlier };
+    }
+
+    pub(super) fn note_error(&mut self, error: f64) {
+        self.error = Some(self.error.map_or(error, |known| known.max(error)));
+    }
+
     pub(super) fn record(&mut self, outcome: Outcome) {
         self.worsen(outcome.status, outcome.message);
         self.solves += 1;
+        self.last_iterations = outcome.iterations;
         if self.iterations < Some(outcome.iterations) {
             (self.iterations, self.history) = (Some(outcome.iterations), outcome.history);
         }

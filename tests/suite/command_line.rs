@@ -179,9 +179,24 @@ fn an_interrupted_run_leaves_only_whole_files() {
     let read = |name: &str| std::fs::read_to_string(out.join(name)).unwrap();
     for entry in std::fs::read_dir(&out).unwrap() {
         let name = entry.unwrap().file_name().into_string().unwrap();
-        assert!(name.starts_with('.') || read(&name).trim_end().ends_with("</VTKFile>"), "{name}");
+        assert!(read(&name).trim_end().ends_with("</VTKFile>"), "{name}");
     }
     let index = read("solution.pvd");
     let listed: Vec<_> = index.split('"').filter(|part| part.ends_with(".vti")).collect();
     assert!(listed.len() >= 5 && listed.iter().all(|name| out.join(name).exists()));
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_limit_on_address_space_ends_a_run_with_a_status() {
+    let folder = folder_with(
+        "domain: Grid(cells: [48, 48, 48]), f: Constant(1), preconditioners: [Phif(tolerance: 1e-8), Lu, Diagonal]",
+    );
+    let script = "ulimit -v 700000; exec \"$0\" p.ron --json --no-files --threads 2";
+    let mut command = Command::new("sh");
+    let ended =
+        command.args(["-c", script, env!("CARGO_BIN_EXE_phif")]).current_dir(&folder).output();
+    let report: Value = serde_json::from_slice(&ended.unwrap().stdout).unwrap();
+    let statuses = [0, 1, 2].map(|k| report["runs"][k]["status"].clone());
+    assert_eq!(statuses, ["out_of_memory", "out_of_memory", "converged"]);
 }

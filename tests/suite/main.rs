@@ -1,6 +1,7 @@
 //! Tests of the public interface, against closed forms and dense algebra. They are one program
 //! because each would take longer to link than to run.
 
+mod accuracy;
 #[cfg(feature = "cli")]
 mod command_line;
 mod data_files;
@@ -14,5 +15,7 @@ mod meshes;
 mod methods;
 mod mutations;
 mod problem_files;
+mod random_media;
+mod star_mesh;
 mod stencils;
 mod tasks;

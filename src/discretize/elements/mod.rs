@@ -2,6 +2,7 @@
 
 mod assembly;
 mod coefficients;
+mod grounding;
 mod results;
 mod space;
 
@@ -10,13 +11,13 @@ pub(crate) use space::ElementSpace;
 use super::equation::assign_sides;
 use super::numbering::Role;
 use super::pieces::{Piece, Unknowns, number_unknowns};
-use super::{Boundary, Condition, Discrete, Equation, Numbering, Scheme, Snapshot, Weights};
+use super::{Boundary, Discrete, Equation, Load, Numbering, Scheme, Snapshot, Weights};
 use crate::domain::{Dataset, Point};
 use crate::error::{Error, Result};
 use crate::field::{Field, Places, Range};
 use crate::linalg::NONE;
 use crate::linalg::pieces::Connectivity;
-use crate::linalg::sparse::{Matrix, Rows};
+use crate::linalg::sparse::Matrix;
 use crate::memory::MemoryLimit;
 use crate::partition::{Geometry, Lattice};
 use crate::system::System;
@@ -40,6 +41,10 @@ pub(crate) struct FiniteElements<'a> {
     held: Vec<u32>,
     holders: Vec<usize>,
     held_rows: Matrix,
+    /// ∫ b φ at each site. Empty if `b` is zero.
+    leaks: Vec<f64>,
+    /// For each tie of the system, its boundary and the point at which that gives its level.
+    tie_ends: Vec<(usize, Point)>,
     /// Points that were found before. A search looks at every cell.
     located: Mutex<HashMap<[u64; 3], Weights>>,
 }
@@ -64,7 +69,7 @@ impl<'a> FiniteElements<'a> {
             return Err(super::equation::empty_domain().under("a"));
         }
         let b = Coefficient::new("b", &equation.b, Range::Any, 0.0, space, &is_active)?;
-        let (conditions, volumes, held, holders, located) = Default::default();
+        let (conditions, volumes, held, holders, leaks, tie_ends, located) = Default::default();
         let (numbering, held_rows) = (Numbering::new(Vec::new()), Matrix::zero((0, 0)));
         let mut scheme = Self {
             equation,
@@ -77,6 +82,8 @@ impl<'a> FiniteElements<'a> {
             held,
             holders,
             held_rows,
+            leaks,
+            tie_ends,
             located,
         };
         let mut notes = Vec::new();
@@ -85,11 +92,7 @@ impl<'a> FiniteElements<'a> {
         scheme.numbering = unknowns.numbering;
         notes.extend(unknowns.notes);
 
-        let is_robin = |e| {
-            scheme
-                .boundary_of(e)
-                .is_some_and(|boundary| matches!(boundary.condition, Condition::Robin { .. }))
-        };
+        let is_robin = |e| scheme.boundary_of(e).is_some_and(Boundary::is_robin);
         let whole = SiteMatrix::assemble(
             space,
             |e| scheme.is_active_cell(e) || is_robin(e),
@@ -112,7 +115,8 @@ impl<'a> FiniteElements<'a> {
                 sites.iter().map(|&site| space.position(site as usize)).collect(),
             ),
         };
-        let system = System::assembled(matrix, geometry, unknowns.null_space)?.into();
+        let grounding = Some(scheme.ground(&b)?);
+        let system = System::symmetric(matrix, grounding, geometry, unknowns.null_space)?.into();
         Ok(Discrete {
             system,
             scheme: Box::new(scheme),
@@ -247,17 +251,17 @@ impl<'a> FiniteElements<'a> {
         Coefficient::new(name, field, Range::Any, time, self.space, &self.is_active)
     }
 
-    /// What the sources and the boundaries that are not held put into each site where u = 0.
+    /// What the sources and the Neumann boundaries put into each site.
     fn supply(&self, time: f64) -> Result<Vec<f64>> {
         let f = self.coefficient("f", &self.equation.f, time)?;
         let included = |e| {
             (self.is_active_cell(e) && !f.is_zero_in(e))
-                || self.boundary_of(e).is_some_and(|b| !b.is_dirichlet())
+                || self.boundary_of(e).is_some_and(Boundary::is_neumann)
         };
         let mut supply =
             moments(self.space, included, Rule::Full, |e, at| match self.boundary_of(e) {
                 None => f.at(e, at.position),
-                Some(boundary) => boundary.inflow(at.position, time, 0.0),
+                Some(boundary) => boundary.value(at.position, time),
             })?;
         for (number, source) in self.equation.sources.iter().enumerate() {
             let weights = self
@@ -268,13 +272,12 @@ impl<'a> FiniteElements<'a> {
         Ok(supply)
     }
 
-    fn held_value(&self, k: usize, time: f64) -> Result<f64> {
-        self.equation.boundaries[self.holders[k]]
-            .value(self.space.position(self.held[k] as usize), time)
-    }
-
-    fn value(&self, e: usize, at: &Sample<'_>, u: &[f64]) -> f64 {
-        self.space.sites_of(e).zip(at.values).map(|(site, value)| u[site] * value).sum()
+    fn value(&self, e: usize, at: &Sample<'_>, snapshot: &Snapshot<'_>) -> f64 {
+        self.space
+            .sites_of(e)
+            .zip(at.values)
+            .map(|(site, basis)| snapshot.value(site) * basis)
+            .sum()
     }
 }
 
@@ -291,15 +294,13 @@ impl Scheme for FiniteElements<'_> {
         self.volumes[site]
     }
 
-    fn load(&self, time: f64) -> Result<Vec<f64>> {
-        let mut supply = self.supply(time)?;
-        for k in 0..self.held.len() {
-            let value = self.held_value(k, time)?;
-            Rows::of(&self.held_rows)
-                .row(k)
-                .for_each(|(site, entry)| supply[site] -= entry * value);
-        }
-        Ok(self.numbering.gather(|site| supply[site]))
+    fn load(&self, time: f64) -> Result<Load> {
+        let supply = self.supply(time)?;
+        let level = |&(entry, at): &(usize, Point)| self.equation.boundaries[entry].value(at, time);
+        Ok(Load {
+            sources: self.numbering.gather(|site| supply[site]),
+            levels: self.tie_ends.iter().map(level).collect::<Result<_>>()?,
+        })
     }
 
     fn mass(&self, capacity: &Field) -> Result<Matrix> {
@@ -348,21 +349,23 @@ impl Scheme for FiniteElements<'_> {
         Ok(self.numbering.gather(|site| bounds[site]))
     }
 
-    fn hold(&self, u: &mut [f64], time: f64) -> Result<()> {
-        (0..self.held.len()).try_for_each(|k| {
-            self.held_value(k, time).map(|value| u[self.held[k] as usize] = value)
-        })
+    fn held_values(&self, time: f64) -> Result<Vec<(usize, f64)>> {
+        let held = |(&site, &entry): (&u32, &usize)| {
+            let at = self.space.position(site as usize);
+            Ok((site as usize, self.equation.boundaries[entry].value(at, time)?))
+        };
+        self.held.iter().zip(&self.holders).map(held).collect()
     }
 
-    fn energy(&self, snapshot: Snapshot<'_>) -> Result<f64> {
-        self.dissipation(snapshot.u)
+    fn energy(&self, snapshot: &Snapshot<'_>) -> Result<f64> {
+        self.dissipation(snapshot)
     }
 
-    fn squared_error(&self, exact: &Field, snapshot: Snapshot<'_>) -> Option<Result<f64>> {
+    fn squared_error(&self, exact: &Field, snapshot: &Snapshot<'_>) -> Option<Result<f64>> {
         let exact =
             self.coefficient("exact", exact, snapshot.time).ok().filter(Coefficient::is_formula);
         let error = |e, at: &Sample<'_>| {
-            Ok((self.value(e, at, snapshot.u)
+            Ok((self.value(e, at, snapshot)
                 - exact.as_ref().map_or(Ok(0.0), |x| x.at(e, at.position))?)
             .powi(2))
         };
@@ -371,7 +374,7 @@ impl Scheme for FiniteElements<'_> {
             .then(|| assembly::integral(self.space, |e| self.is_active_cell(e), Rule::Full, error))
     }
 
-    fn boundary_flows(&self, snapshot: Snapshot<'_>) -> Result<Vec<(String, f64)>> {
+    fn boundary_flows(&self, snapshot: &Snapshot<'_>) -> Result<Vec<(String, f64)>> {
         self.outflows(snapshot)
     }
 
@@ -385,8 +388,8 @@ impl Scheme for FiniteElements<'_> {
         Ok(weights)
     }
 
-    fn dataset(&self, snapshot: Snapshot<'_>) -> Result<Dataset> {
-        self.view(snapshot.u)
+    fn dataset(&self, snapshot: &Snapshot<'_>) -> Result<Dataset> {
+        self.view(snapshot)
     }
 
     fn uniform_conductivity(&self) -> Option<f64> {

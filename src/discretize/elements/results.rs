@@ -6,24 +6,25 @@ use super::space::{Rule, Sample, combine, dot};
 use crate::discretize::{Scheme, Snapshot};
 use crate::domain::{Array, Dataset, Location, Point, Shape};
 use crate::error::Result;
-
 use crate::linalg::sparse::Rows;
+use crate::linalg::wide::Wide;
 use rayon::prelude::*;
 
 impl FiniteElements<'_> {
     /// Differences of u keep the digits that a large constant in it would take.
-    fn gradient(&self, cell: usize, at: &Sample<'_>, u: &[f64]) -> Point {
-        let first = self.space.sites_of(cell).next().map_or(0.0, |site| u[site]);
-        combine(self.space.sites_of(cell).map(|site| u[site] - first), at.gradients)
+    fn gradient(&self, cell: usize, at: &Sample<'_>, snapshot: &Snapshot<'_>) -> Point {
+        let first =
+            self.space.sites_of(cell).next().map(|site| snapshot.at(site)).unwrap_or_default();
+        combine(self.space.sites_of(cell).map(|site| snapshot.at(site).minus(first)), at.gradients)
     }
 
-    pub(super) fn dissipation(&self, u: &[f64]) -> Result<f64> {
+    pub(super) fn dissipation(&self, snapshot: &Snapshot<'_>) -> Result<f64> {
         integral(
             self.space,
             |e| self.is_active_cell(e),
             Rule::full_if(self.a.varies()),
             |cell, at| {
-                let gradient = self.gradient(cell, at, u);
+                let gradient = self.gradient(cell, at, snapshot);
                 Ok(dot(self.a.at(cell, at.position)?.times(gradient), gradient))
             },
         )
@@ -31,19 +32,24 @@ impl FiniteElements<'_> {
 
     /// A held site lets out whatever its own equation leaves over, so the flows balance the sources.
     /// Where held boundaries meet they share that by the size of their facets.
-    pub(super) fn outflows(
-        &self,
-        snapshot @ Snapshot { u, time, .. }: Snapshot<'_>,
-    ) -> Result<Vec<(String, f64)>> {
-        let (supply, rows) = (self.supply(time)?, Rows::of(&self.held_rows));
+    pub(super) fn outflows(&self, snapshot: &Snapshot<'_>) -> Result<Vec<(String, f64)>> {
+        let (mut supply, rows) = (self.supply(snapshot.time)?, Rows::of(&self.held_rows));
         let (mut flows, mut claims) = (vec![0.0; self.equation.boundaries.len()], Vec::new());
         for (e, entry, boundary) in self.facets() {
             let mut size = 0.0;
             self.space.integrate(e, Rule::Full, |at| {
                 size += at.weight;
-                boundary
-                    .inflow(at.position, time, self.value(e, at, u))
-                    .map(|inflow| flows[entry] -= at.weight * inflow)
+                let value = boundary.value(at.position, snapshot.time)?;
+                if boundary.is_neumann() {
+                    flows[entry] -= at.weight * value;
+                }
+                let transfer = at.weight * boundary.transfer(at.position)?;
+                for (site, basis) in self.space.sites_of(e).zip(at.values) {
+                    let outflow = transfer * basis * snapshot.at(site).minus(value);
+                    flows[entry] += outflow;
+                    supply[site] -= outflow;
+                }
+                Ok(())
             })?;
             // A held point or curve within a held face takes the flow of its own nodes.
             let weight = if self.space.mesh.element(e).dimension + 1 < self.space.mesh.dimension {
@@ -60,9 +66,11 @@ impl FiniteElements<'_> {
         }
         claims.sort_by_key(|claim| claim.0);
         for (k, claims) in claims.chunk_by(|p, q| p.0 == q.0).enumerate() {
-            let left_over = supply[claims[0].0]
-                - snapshot.stored_at(claims[0].0)
-                - rows.row(k).map(|(site, entry)| entry * u[site]).sum::<f64>();
+            let site = claims[0].0;
+            let leak = self.leaks.get(site).copied().unwrap_or(0.0);
+            let produced = Wide::from(supply[site]).plus_product(-leak, snapshot.at(site));
+            let conducted = rows.row(k).map(|(other, entry)| entry * snapshot.rise(site, other));
+            let left_over = produced.rounded() - snapshot.stored_at(site) - conducted.sum::<f64>();
             let total: f64 = claims.iter().map(|claim| claim.2).sum();
             claims
                 .iter()
@@ -78,7 +86,7 @@ impl FiniteElements<'_> {
     }
 
     /// `a` and the flux are given for each cell, since they jump between cells.
-    pub(super) fn view(&self, u: &[f64]) -> Result<Dataset> {
+    pub(super) fn view(&self, snapshot: &Snapshot<'_>) -> Result<Dataset> {
         let (mesh, components) = (&self.space.mesh, self.a.components.len());
         let mut flux = vec![0.0; 3 * mesh.cells];
         flux.par_chunks_mut(3).enumerate().filter(|cell| self.is_active[cell.0]).try_for_each(
@@ -86,7 +94,8 @@ impl FiniteElements<'_> {
                 let mut volume = 0.0;
                 self.space.integrate(cell, Rule::full_if(self.a.varies()), |at| {
                     volume += at.weight;
-                    let conducted = self.a.at(cell, at.position)?.times(self.gradient(cell, at, u));
+                    let conducted =
+                        self.a.at(cell, at.position)?.times(self.gradient(cell, at, snapshot));
                     flux.iter_mut()
                         .zip(conducted)
                         .for_each(|(flux, conducted)| *flux -= at.weight * conducted);
@@ -107,7 +116,7 @@ impl FiniteElements<'_> {
             values,
         };
         let mut arrays = vec![
-            self.site_array("u", u.to_vec()),
+            self.site_array("u", snapshot.values()),
             on_cells("a", components, a),
             on_cells("flux", 3, flux),
         ];

@@ -4,11 +4,12 @@ use super::{Face, Stencil};
 use crate::discretize::{Boundary, Snapshot};
 use crate::domain::Centering;
 use crate::error::Result;
+use crate::linalg::wide::Wide;
 use std::collections::HashMap;
 
 impl Face {
-    pub(super) fn inflow(&self, u: &[f64]) -> f64 {
-        self.supply - self.conductance * u[self.site]
+    pub(super) fn inflow(&self, snapshot: &Snapshot<'_>) -> f64 {
+        self.supply - self.conductance * snapshot.at(self.site).minus(self.level)
     }
 }
 
@@ -25,14 +26,11 @@ impl<'a> Stencil<'a> {
     }
 
     /// Σ conductance × difference², over the links and the half cells at the boundary.
-    pub(super) fn dissipation(
-        &self,
-        snapshot @ Snapshot { u, time, .. }: Snapshot<'_>,
-    ) -> Result<f64> {
+    pub(super) fn dissipation(&self, snapshot: &Snapshot<'_>) -> Result<f64> {
         let mut energy = self.mutual_energy(snapshot, snapshot);
         for (side, _, indices) in self.open_sides() {
             for index in indices {
-                let inflow = self.face(index, side, time)?.inflow(u);
+                let inflow = self.face(index, side, snapshot.time)?.inflow(snapshot);
                 energy += if inflow == 0.0 {
                     0.0
                 } else {
@@ -43,9 +41,8 @@ impl<'a> Stencil<'a> {
         Ok(energy)
     }
 
-    pub(super) fn outflows(&self, snapshot: Snapshot<'_>) -> Result<Vec<(String, f64)>> {
-        let Snapshot { u, time, .. } = snapshot;
-        let (f, mut wells) = (self.source_density(time)?, HashMap::new());
+    pub(super) fn outflows(&self, snapshot: &Snapshot<'_>) -> Result<Vec<(String, f64)>> {
+        let (f, mut wells) = (self.source_density(snapshot.time)?, HashMap::new());
         self.wells()?
             .into_iter()
             .for_each(|(site, rate)| *wells.entry(site).or_insert(0.0) += rate);
@@ -54,10 +51,12 @@ impl<'a> Stencil<'a> {
         for (side, boundary, indices) in self.open_sides() {
             let mut outflow = 0.0;
             for index in indices {
-                let face = self.face(index, side, time)?;
+                let face = self.face(index, side, snapshot.time)?;
                 outflow += if boundary.is_dirichlet() && self.sites.centering == Centering::Nodes {
-                    let produced = (f.at(face.site) - self.b.at(face.site) * u[face.site])
-                        * self.sites.volume(index)
+                    let absorbed = -self.b.at(face.site);
+                    let density =
+                        Wide::from(f.at(face.site)).plus_product(absorbed, snapshot.at(face.site));
+                    let produced = density.rounded() * self.sites.volume(index)
                         - snapshot.stored_at(face.site);
                     self.reaction(
                         &face,
@@ -66,7 +65,7 @@ impl<'a> Stencil<'a> {
                         snapshot,
                     )?
                 } else {
-                    -face.inflow(u)
+                    -face.inflow(snapshot)
                 };
             }
             flows
@@ -84,11 +83,11 @@ impl<'a> Stencil<'a> {
         face: &Face,
         side: usize,
         produced: f64,
-        Snapshot { u, time, .. }: Snapshot<'_>,
+        snapshot: &Snapshot<'_>,
     ) -> Result<f64> {
         let (mut own, mut shared) = (0.0, produced);
         for (towards, other, conductance) in self.links(face.site, face.index) {
-            let inflow = conductance * (u[other] - u[face.site]);
+            let inflow = conductance * snapshot.rise(face.site, other);
             if towards / 2 == side / 2 {
                 own += inflow;
             } else if self.holding_sides(face.index).all(|(held, _)| held / 2 != towards / 2) {
@@ -98,7 +97,7 @@ impl<'a> Stencil<'a> {
         for open in
             self.sites.grid.sides().filter(|&open| self.sites.neighbour(face.index, open).is_none())
         {
-            shared += self.face(face.index, open, time)?.inflow(u);
+            shared += self.face(face.index, open, snapshot.time)?.inflow(snapshot);
         }
         let area = |side: usize| self.sites.area(face.index, side / 2);
         Ok(own

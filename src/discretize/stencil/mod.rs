@@ -12,14 +12,15 @@ mod view;
 use super::equation::{assign_sides, empty_domain, outside, steps_within};
 use super::numbering::Role;
 use super::pieces::Unknowns;
-use super::{Boundary, Condition, Discrete, Equation, Numbering, Scheme, Snapshot, Weights};
+use super::{Boundary, Discrete, Equation, Load, Numbering, Scheme, Snapshot, Weights};
 use crate::domain::{Centering, Dataset, GridSites, Point};
 use crate::error::{Error, Result};
 use crate::field::{Field, Places, Range, Samples, Subset};
 use crate::linalg::sparse::{Matrix, from_rows};
+use crate::linalg::wide::Wide;
 use crate::memory::MemoryLimit;
 use crate::partition::{Geometry, Lattice};
-use crate::system::{System, too_many_entries};
+use crate::system::{Grounding, System, Tie, too_many_entries};
 use rayon::prelude::*;
 
 pub(crate) struct Stencil<'a> {
@@ -38,11 +39,12 @@ struct Side<'a> {
     conductances: Vec<f64>,
 }
 
-/// A face on the boundary. Through it flows `supply - conductance * u` into its site.
+/// A face on the boundary. Through it flows `supply + conductance * (level - u)` into its site.
 struct Face {
     site: usize,
     index: [usize; 3],
     conductance: f64,
+    level: f64,
     supply: f64,
 }
 
@@ -77,8 +79,8 @@ impl<'a> Stencil<'a> {
             steps: sites.grid.cells,
             sites: stencil.numbering.sites.clone(),
         };
-        let system =
-            System::assembled(stencil.matrix()?, Geometry::Lattice(lattice), null_space)?.into();
+        let (grounding, geometry) = (Some(stencil.grounding()?), Geometry::Lattice(lattice));
+        let system = System::symmetric(stencil.matrix()?, grounding, geometry, null_space)?.into();
         Ok(Discrete { system, scheme: Box::new(stencil), joins_boundaries, notes })
     }
 
@@ -147,14 +149,16 @@ impl<'a> Stencil<'a> {
 
     /// The face of a site on the boundary `side`.
     fn face(&self, index: [usize; 3], side: usize, time: f64) -> Result<Face> {
-        let mut face = Face { site: self.sites.site(index), index, conductance: 0.0, supply: 0.0 };
+        let site = self.sites.site(index);
+        let mut face = Face { site, index, conductance: 0.0, level: 0.0, supply: 0.0 };
         if let Some(Side { boundary, conductances }) = &self.sides[side] {
             face.conductance = conductances[self.sites.place_on_side(index, side)];
-            let weight = match boundary.condition {
-                Condition::Neumann(_) => self.sites.area(index, side / 2),
-                _ => face.conductance,
-            };
-            face.supply = weight * boundary.value(self.face_position(index, side), time)?;
+            let value = boundary.value(self.face_position(index, side), time)?;
+            if boundary.is_neumann() {
+                face.supply = value * self.sites.area(index, side / 2);
+            } else {
+                face.level = value;
+            }
         }
         Ok(face)
     }
@@ -189,6 +193,48 @@ impl<'a> Stencil<'a> {
         let sides = 0..2 * self.sites.grid.dimension;
         sides
             .filter_map(move |side| self.link(site, index, side).map(|(other, c)| (side, other, c)))
+    }
+
+    /// Visits the ties of the unknowns to the boundary, with their levels.
+    fn for_ties(&self, time: f64, mut visit: impl FnMut(Tie, f64)) -> Result<()> {
+        for (side, boundary, indices) in self.open_sides() {
+            let entries = &self.equation.boundaries;
+            let wall = entries.iter().position(|entry| entry.name == boundary.name).unwrap_or(0);
+            for index in indices {
+                let face = self.face(index, side, time)?;
+                let tied = if boundary.is_dirichlet() && self.numbering.is_held(face.site) {
+                    // A held node's only neighbour that can be unknown is the one straight inward.
+                    self.link(face.site, index, side ^ 1)
+                } else {
+                    Some((face.site, face.conductance))
+                };
+                if let Some((site, conductance)) = tied
+                    && let Some(unknown) = self.numbering.unknown_at(site)
+                    && conductance > 0.0
+                {
+                    visit(
+                        Tie { unknown: unknown as u32, wall: wall as u32, conductance },
+                        face.level,
+                    );
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn grounding(&self) -> Result<Grounding> {
+        let mut ties = Vec::new();
+        self.for_ties(0.0, |tie, _| ties.push(tie))?;
+        let has_gain = self.b.find(&self.inside(), |b| b < 0.0).is_some();
+        Ok(Grounding { leaks: self.integrals(&self.b), ties, has_gain, negligible: 0.0 })
+    }
+
+    /// A density times the volume of each unknown, or nothing if it is zero.
+    fn integrals(&self, density: &Samples) -> Vec<f64> {
+        match density {
+            Samples::Uniform(0.0) => Vec::new(),
+            _ => self.numbering.gather(|site| density.at(site) * self.volume(site)),
+        }
     }
 
     fn matrix(&self) -> Result<Matrix> {
@@ -272,10 +318,16 @@ impl<'a> Stencil<'a> {
 
     /// How much u rises from a site to its neighbour towards `side`.
     #[inline]
-    fn rise(&self, snapshot: Snapshot<'_>, site: usize, other: usize, side: usize) -> f64 {
-        let step =
-            if snapshot.slope == Some(side / 2) { self.sites.grid.spacing[side / 2] } else { 0.0 };
-        snapshot.u[other] - snapshot.u[site] + if side.is_multiple_of(2) { step } else { -step }
+    fn rise(&self, snapshot: &Snapshot<'_>, site: usize, other: usize, side: usize) -> f64 {
+        if snapshot.slope != Some(side / 2) {
+            return snapshot.rise(site, other);
+        }
+        let step = self.sites.grid.spacing[side / 2];
+        let (here, there) = (snapshot.at(site), snapshot.at(other));
+        // In a conductor the values all but cancel the slope.
+        let rise = Wide::sum(there.high, -here.high);
+        let sloped = if side.is_multiple_of(2) { rise.high + step } else { rise.high - step };
+        sloped + (rise.low + (there.low - here.low))
     }
 }
 
@@ -292,29 +344,20 @@ impl Scheme for Stencil<'_> {
         self.sites.volume(self.sites.index(site))
     }
 
-    fn load(&self, time: f64) -> Result<Vec<f64>> {
-        let f = self.source_density(time)?;
-        let mut load = match f {
-            Samples::Uniform(0.0) => vec![0.0; self.numbering.sites.len()],
-            _ => self.numbering.gather(|site| f.at(site) * self.volume(site)),
-        };
-        let mut add = |site, inflow| {
-            self.numbering.unknown_at(site).into_iter().for_each(|i| load[i] += inflow)
-        };
-        self.wells()?.into_iter().for_each(|(site, rate)| add(site, rate));
-        for (side, boundary, indices) in self.open_sides() {
+    fn load(&self, time: f64) -> Result<Load> {
+        let mut inflows = self.wells()?;
+        for (side, _, indices) in self.open_sides().filter(|(_, open, _)| open.is_neumann()) {
             for index in indices {
                 let face = self.face(index, side, time)?;
-                add(face.site, face.supply);
-                // A held node's only neighbour that can be unknown is the one straight inward.
-                if boundary.is_dirichlet() && self.numbering.roles[face.site] == Role::Held {
-                    let value = boundary.value(self.sites.position(index), time)?;
-                    self.link(face.site, index, side ^ 1)
-                        .into_iter()
-                        .for_each(|(other, c)| add(other, c * value));
-                }
+                inflows.push((face.site, face.supply));
             }
         }
+        let mut load = Load::of_sources(self.integrals(&self.source_density(time)?));
+        if !inflows.is_empty() {
+            load.sources.resize(self.numbering.sites.len(), 0.0);
+            self.numbering.spread(&inflows, 1.0, &mut load.sources);
+        }
+        self.for_ties(time, |_, level| load.levels.push(level))?;
         Ok(load)
     }
 
@@ -353,28 +396,31 @@ impl Scheme for Stencil<'_> {
         Ok(bounds)
     }
 
-    fn hold(&self, u: &mut [f64], time: f64) -> Result<()> {
-        let held = self
-            .open_sides()
-            .filter(|open| open.1.is_dirichlet() && self.sites.centering == Centering::Nodes);
-        for (_, _, indices) in held {
-            for index in indices {
-                // Where held sides meet, a node takes the mean of their values.
-                let values = self
-                    .holding_sides(index)
-                    .map(|(_, held)| held.value(self.sites.position(index), time));
-                u[self.sites.site(index)] =
-                    values.sum::<Result<f64>>()? / self.holding_sides(index).count() as f64;
+    fn held_values(&self, time: f64) -> Result<Vec<(usize, f64)>> {
+        let mut claims = Vec::new();
+        for (_, boundary, indices) in self.open_sides() {
+            if boundary.is_dirichlet() && self.sites.centering == Centering::Nodes {
+                for index in indices {
+                    let value = boundary.value(self.sites.position(index), time)?;
+                    claims.push((self.sites.site(index), value));
+                }
             }
         }
-        Ok(())
+        claims.sort_by_key(|&(site, _)| site);
+        // Where held sides meet, a node takes the mean of their values.
+        let mean = |claims: &[(usize, f64)]| {
+            let (site, first) = claims[0];
+            let excess: f64 = claims.iter().map(|&(_, value)| value - first).sum();
+            (site, first + excess / claims.len() as f64)
+        };
+        Ok(claims.chunk_by(|p, q| p.0 == q.0).map(mean).collect())
     }
 
-    fn energy(&self, snapshot: Snapshot<'_>) -> Result<f64> {
+    fn energy(&self, snapshot: &Snapshot<'_>) -> Result<f64> {
         self.dissipation(snapshot)
     }
 
-    fn boundary_flows(&self, snapshot: Snapshot<'_>) -> Result<Vec<(String, f64)>> {
+    fn boundary_flows(&self, snapshot: &Snapshot<'_>) -> Result<Vec<(String, f64)>> {
         self.outflows(snapshot)
     }
 
@@ -382,11 +428,11 @@ impl Scheme for Stencil<'_> {
         self.home(point).map(|(index, offsets)| self.multilinear(index, offsets))
     }
 
-    fn value_at(&self, point: Point, snapshot: Snapshot<'_>) -> Result<f64> {
+    fn value_at(&self, point: Point, snapshot: &Snapshot<'_>) -> Result<f64> {
         self.interpolate(point, snapshot)
     }
 
-    fn dataset(&self, snapshot: Snapshot<'_>) -> Result<Dataset> {
+    fn dataset(&self, snapshot: &Snapshot<'_>) -> Result<Dataset> {
         self.view(snapshot)
     }
 

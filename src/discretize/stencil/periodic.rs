@@ -1,21 +1,40 @@
 //! A stencil as the unit cell of a periodic medium: u = w - x along one axis, with w periodic.
 
 use super::Stencil;
+use crate::accuracy::{Balance, Flows};
 use crate::discretize::Snapshot;
 use crate::linalg::lists::Lists;
+use crate::linalg::wide::{Wide, WideVector};
+
+/// The equations for w. As a right-hand side the slope would be a difference of large flows.
+struct Sloped<'a> {
+    cell: &'a Stencil<'a>,
+    axis: usize,
+}
+
+impl Balance for Sloped<'_> {
+    fn residual(&self, x: &WideVector, r: &mut [f64]) -> Flows {
+        let mut snapshot = Snapshot::free(&self.cell.numbering, x);
+        snapshot.slope = Some(self.axis);
+        Flows::tally(r, |unknown, flows| {
+            let (site, mut net) = (self.cell.numbering.sites[unknown] as usize, Wide::default());
+            for (side, other, conductance) in self.cell.links(site, self.cell.sites.index(site)) {
+                let rise = self.cell.rise(&snapshot, site, other, side);
+                net = net.plus(conductance * rise);
+                flows.energy += 0.5 * conductance * rise * rise;
+            }
+            net.rounded()
+        })
+    }
+}
 
 impl Stencil<'_> {
-    /// The right-hand side for w.
-    pub fn drive(&self, axis: usize) -> Vec<f64> {
-        self.numbering.gather(|site| {
-            let conductance =
-                |side| self.link(site, self.sites.index(site), side).map_or(0.0, |link| link.1);
-            (conductance(2 * axis) - conductance(2 * axis + 1)) * self.sites.grid.spacing[axis]
-        })
+    pub fn sloped(&self, axis: usize) -> Box<dyn Balance + '_> {
+        Box::new(Sloped { cell: self, axis })
     }
 
     /// The discrete ∫ a ∇p · ∇q, over the links.
-    pub fn mutual_energy(&self, p: Snapshot<'_>, q: Snapshot<'_>) -> f64 {
+    pub fn mutual_energy(&self, p: &Snapshot<'_>, q: &Snapshot<'_>) -> f64 {
         self.numbering.sum(|site| {
             let index = self.sites.index(site);
             let links = [1, 3, 5][..self.sites.grid.dimension].iter().filter_map(|&side| {

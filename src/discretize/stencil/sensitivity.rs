@@ -1,7 +1,7 @@
 //! How a finite volume system changes with m = log a, for inverse problems.
 
 use super::Stencil;
-use crate::discretize::FaceMean;
+use crate::discretize::{FaceMean, Snapshot};
 use crate::domain::Point;
 use crate::error::Result;
 use rayon::prelude::*;
@@ -13,7 +13,7 @@ impl Stencil<'_> {
     }
 
     /// The gradient in m of -Σ_k λ_kᵀ R(u_k), where R is the residual A u - load, for pairs (u, λ).
-    pub fn adjoint_gradient(&self, pairs: &[(Vec<f64>, Vec<f64>)]) -> Result<Vec<f64>> {
+    pub fn adjoint_gradient(&self, pairs: &[(Snapshot<'_>, Vec<f64>)]) -> Result<Vec<f64>> {
         let a = &self.a[0];
         let within = |site: usize| {
             let links =
@@ -23,7 +23,7 @@ impl Stencil<'_> {
                     if self.equation.face_mean == FaceMean::Harmonic { other } else { site };
                 let products = pairs
                     .iter()
-                    .map(|(u, lambda)| (u[other] - u[site]) * (lambda[other] - lambda[site]));
+                    .map(|(u, lambda)| u.rise(site, other) * (lambda[other] - lambda[site]));
                 -conductance * a.at(weighty) / (a.at(site) + a.at(other)) * products.sum::<f64>()
             });
             terms.sum()

@@ -26,20 +26,16 @@ impl Stencil<'_> {
     }
 
     /// Between the last cell centre and the boundary, the value runs to that on the face.
-    pub(super) fn interpolate(
-        &self,
-        point: Point,
-        Snapshot { u, time, .. }: Snapshot<'_>,
-    ) -> Result<f64> {
+    pub(super) fn interpolate(&self, point: Point, snapshot: &Snapshot<'_>) -> Result<f64> {
         let (home, offsets) = self.home(point)?;
         let mut sum = 0.0;
         for (site, weight) in self.multilinear(home, offsets) {
             let index = self.sites.index(site);
-            sum += weight * u[site];
+            sum += weight * snapshot.value(site);
             for (axis, offset) in offsets.into_iter().enumerate().filter(|offset| offset.1 != 0.0) {
                 let side = 2 * axis + usize::from(offset > 0.0);
                 if self.sites.neighbour(index, side).is_none() && self.a[axis].at(site) > 0.0 {
-                    let rise = self.face(index, side, time)?.inflow(u)
+                    let rise = self.face(index, side, snapshot.time)?.inflow(snapshot)
                         * self.resistance_to_face(index, side);
                     sum += weight * 2.0 * offset.abs() * rise;
                 }
@@ -49,11 +45,7 @@ impl Stencil<'_> {
     }
 
     /// -a ∇u at a site: the mean of the flows through the two faces across each axis.
-    fn flux(
-        &self,
-        site: usize,
-        snapshot @ Snapshot { u, time, .. }: Snapshot<'_>,
-    ) -> Result<[f64; 3]> {
+    fn flux(&self, site: usize, snapshot: &Snapshot<'_>) -> Result<[f64; 3]> {
         let (index, mut flux) = (self.sites.index(site), [0.0; 3]);
         for (axis, flux) in flux.iter_mut().enumerate().take(self.sites.grid.dimension) {
             let (mut forward, mut faces) = (0.0, 2.0);
@@ -63,12 +55,13 @@ impl Stencil<'_> {
                 } else if self.sites.neighbour(index, side).is_some() {
                     continue;
                 } else if self.sites.centering == Centering::Cells {
-                    forward += sign * self.face(index, side, time)?.inflow(u);
+                    forward += sign * self.face(index, side, snapshot.time)?.inflow(snapshot);
                 } else if self.holding_sides(index).any(|held| held.0 == side) {
                     faces -= 1.0;
                 } else {
                     // The node lies on the boundary, where the condition gives the flux itself.
-                    (forward, faces) = (sign * self.face(index, side, time)?.inflow(u), 1.0);
+                    (forward, faces) =
+                        (sign * self.face(index, side, snapshot.time)?.inflow(snapshot), 1.0);
                     break;
                 }
             }
@@ -77,7 +70,7 @@ impl Stencil<'_> {
         Ok(flux)
     }
 
-    pub(super) fn view(&self, snapshot: Snapshot<'_>) -> Result<Dataset> {
+    pub(super) fn view(&self, snapshot: &Snapshot<'_>) -> Result<Dataset> {
         let sites = 0..self.sites.len();
         let mut flux = vec![0.0; 3 * sites.len()];
         let inside =
@@ -90,7 +83,7 @@ impl Stencil<'_> {
             |a: &Samples, site| if self.numbering.is_inside(site) { a.at(site) } else { 0.0 };
         let a = sites.clone().flat_map(|site| axes.iter().map(move |a| shown(a, site))).collect();
         let hidden: Vec<bool> = sites.map(|site| !self.numbering.is_inside(site)).collect();
-        let arrays = [("u", snapshot.u.to_vec()), ("a", a), ("flux", flux)];
+        let arrays = [("u", snapshot.values()), ("a", a), ("flux", flux)];
         let array = |(name, values)| self.site_array(name, values);
         let (shape, hidden) =
             (Shape::Grid(self.sites.grid), hidden.contains(&true).then_some(hidden));

@@ -8,6 +8,9 @@ use crate::precond::{Context, Method};
 use crate::system::System;
 use serde::Deserialize;
 
+/// Beyond this contrast, factors in single precision cannot see a conductor's level.
+const SINGLE_CONTRAST: f64 = 1e9;
+
 /// How [`Phif`] scales each group before it compresses.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[non_exhaustive]
@@ -184,7 +187,7 @@ impl Phif {
 
 impl OrthoPhif {
     /// Sets the precision of the stored factors. The default is single for a tolerance of 1e-5
-    /// and above, and double below.
+    /// and above, and double below that or beyond a contrast of 1e9.
     #[must_use]
     pub fn with_storage(self, storage: Storage) -> Self {
         Self { storage: Some(storage), ..self }
@@ -250,7 +253,10 @@ impl OrthoPhif {
         let tolerance = self.accuracy.tolerance.unwrap_or(fastest);
         let accuracy = Accuracy { tolerance: Some(tolerance), ..self.accuracy };
         let paper = accuracy.recipe(system, |accuracy| self.label(accuracy))?;
-        let enough = if tolerance >= 1e-5 && !context.wants_square_root() {
+        let enough = if tolerance >= 1e-5
+            && !context.wants_square_root()
+            && system.strengths().contrast <= SINGLE_CONTRAST
+        {
             Storage::Single
         } else {
             Storage::Double

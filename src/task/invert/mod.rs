@@ -5,15 +5,19 @@ mod optimizer;
 
 use super::trial::Trial;
 use super::{Job, Need};
-use crate::discretize::{Discrete, Equation, Snapshot};
+use crate::discretize::{Discrete, Equation};
 use crate::error::{Error, ErrorKind, Result};
 use crate::field::Range;
 use crate::io::measurements::Measurement;
 use crate::linalg::random::normal_vector;
+use crate::linalg::wide::WideVector;
 use crate::memory::MemoryLimit;
 use crate::problem::{Invert, Model};
 use objective::{Forward, Survey, stencil_of};
 use serde::Serialize;
+
+/// Unchecked solves are good enough while their error is below this share of what is to be fitted.
+const MISLEADING: f64 = 1e-3;
 
 /// How an inversion went. A misfit is Σ (predicted - measured)² / Σ measured².
 #[derive(Clone, Debug, Default, Serialize)]
@@ -42,7 +46,7 @@ pub struct Inversion {
 }
 
 /// The recovered m, and u for the first source.
-type Recovered = (Inversion, Vec<f64>, Vec<f64>);
+type Recovered = (Inversion, Vec<f64>, WideVector);
 
 pub(super) fn invert(job: &mut Job<'_>, settings: &Invert) -> Result<()> {
     let (model, memory) = (job.model, job.bench.memory);
@@ -69,7 +73,8 @@ pub(super) fn invert(job: &mut Job<'_>, settings: &Invert) -> Result<()> {
     let Some((mut inversion, m, u)) = best.flatten() else { return Ok(()) };
     let mut equation = survey.equation(&m);
     equation.sources.extend(model.equation.sources.first());
-    job.present(&model.space.discretize(&equation, memory)?, Snapshot::steady(&u))?;
+    let recovered = model.space.discretize(&equation, memory)?;
+    job.present(&recovered, &recovered.snapshot(&u, 0.0)?)?;
     if let Some(truth) = truth {
         let numbering = discrete.scheme.numbering();
         let error = |m: &(dyn Fn(usize) -> f64 + Sync)| {
@@ -154,15 +159,17 @@ fn synthesize(
     settings: &Invert,
 ) -> Result<Vec<Measurement>> {
     let (survey, equation) = (forward.survey, forward.survey.equation(truth));
-    let fields =
-        forward.fields(&survey.model.space.discretize(&equation, survey.memory)?, truth)?;
+    let discrete = survey.model.space.discretize(&equation, survey.memory)?;
+    let solutions = forward.fields(&discrete, truth)?;
+    let fields: Vec<_> =
+        solutions.iter().map(|x| discrete.snapshot(x, 0.0)).collect::<Result<_>>()?;
     let noise = normal_vector(survey.sources.len() * survey.receivers.len(), settings.seed, 1);
     let measure = |(k, noise): (usize, f64)| {
         let (source, receiver) = (k / survey.receivers.len(), k % survey.receivers.len());
         Measurement {
             source,
             receiver,
-            value: survey.predict(&fields, source, receiver) * (1.0 + settings.noise * noise),
+            value: survey.predict(&fields[source], receiver, 0.0) * (1.0 + settings.noise * noise),
         }
     };
     Ok(noise.into_iter().enumerate().map(measure).collect())
@@ -187,18 +194,28 @@ fn recover(
         .under("task"));
     }
     let misfit_initial = forward.evaluate(&zero, &data, 1.0, 0.0)?.misfit;
-    let mut evaluate =
-        |m: &[f64]| forward.evaluate(m, &data, misfit_initial.max(1e-16), settings.smoothness);
-    let minimum = optimizer::minimize(evaluate(&zero)?, settings.max_iterations, evaluate);
+    // Below this, a misfit is the rounding of the data.
+    let unit = misfit_initial.max(1e-28);
+    let start = forward.evaluate(&zero, &data, unit, settings.smoothness)?;
+    forward.is_checking =
+        forward.trial.run.first_error > MISLEADING * misfit_initial.sqrt().min(1.0);
+    let minimum = optimizer::minimize(start, settings.max_iterations, |m| {
+        let earlier = forward.trial.run.clone();
+        let evaluation = forward.evaluate(m, &data, unit, settings.smoothness);
+        // A field that cannot be solved for is a step too long, and no failure of the run.
+        evaluation.inspect_err(|_| forward.trial.run.retract_to(earlier)).ok()
+    });
+    forward.is_checking = true;
     let (m, equation) = (&minimum.best.m, survey.equation(&minimum.best.m));
+    let misfit_final = forward.evaluate(m, &data, unit, 0.0)?.misfit;
     let u = forward
         .fields(&survey.model.space.discretize(&equation, survey.memory)?, m)?
         .swap_remove(0);
     let inversion = Inversion {
         misfit_initial,
-        misfit_final: minimum.best.misfit,
+        misfit_final,
         factorizations: forward.factorizations,
-        solves: forward.trial.solves(),
+        solves: forward.trial.run.solves,
         iterations: minimum.iterations,
         stopped: minimum.reason,
         misfit_history: minimum.history,
@@ -237,6 +254,7 @@ mod tests {
             let bench = Bench {
                 methods: Vec::new(),
                 solver: Some(&solver),
+                accuracy: None,
                 wants_line_up: false,
                 memory,
                 progress: &|_, _| (),

@@ -1,10 +1,11 @@
 //! The function that an inversion minimizes, and its gradient by the adjoint method.
 
-use crate::discretize::{Discrete, Equation, Stencil, Weights};
+use crate::discretize::{Discrete, Equation, Load, Snapshot, Stencil, Weights};
 use crate::error::{Error, Result};
 use crate::field::{Conductivity, Extent, Field, Raster};
 use crate::io::measurements::Measurement;
 use crate::linalg::preconditioner::BoxedPreconditioner;
+use crate::linalg::wide::WideVector;
 use crate::memory::MemoryLimit;
 use crate::problem::Model;
 use crate::system::System;
@@ -40,6 +41,8 @@ pub(super) struct Forward<'a, 'b> {
     pub survey: &'a Survey<'a>,
     pub trial: &'a mut Trial<'b>,
     pub factorizations: usize,
+    /// Whether the fields are checked and refined, which the steps of an optimizer rarely need.
+    pub is_checking: bool,
     /// The trial's own preconditioner serves until there is one here.
     rebuilt: Option<Rebuilt>,
     built_at: Vec<f64>,
@@ -73,8 +76,12 @@ impl Survey<'_> {
         }
     }
 
-    pub fn predict(&self, fields: &[Vec<f64>], source: usize, receiver: usize) -> f64 {
-        self.receivers[receiver].iter().map(|&(site, weight)| weight * fields[source][site]).sum()
+    /// How far u at a receiver lies above `level`.
+    pub fn predict(&self, u: &Snapshot<'_>, receiver: usize, level: f64) -> f64 {
+        self.receivers[receiver]
+            .iter()
+            .map(|&(site, weight)| weight * u.at(site).minus(level))
+            .sum()
     }
 }
 
@@ -91,19 +98,22 @@ impl<'a, 'b> Forward<'a, 'b> {
             survey,
             trial,
             factorizations: 1,
+            is_checking: true,
             rebuilt: None,
             built_at: vec![0.0; survey.guess.len()],
             iterations: None,
         }
     }
 
-    /// u at every cell for each source.
-    pub fn fields(&mut self, discrete: &Discrete<'_>, m: &[f64]) -> Result<Vec<Vec<f64>>> {
+    /// The solution for each source.
+    pub fn fields(&mut self, discrete: &Discrete<'_>, m: &[f64]) -> Result<Vec<WideVector>> {
         let drift =
             m.iter().zip(&self.built_at).fold(0.0, |most, (new, old)| (new - old).abs().max(most));
         if drift > LARGEST_DRIFT
             || self.iterations.is_some_and(|(first, latest)| latest > first + EXTRA_ITERATIONS)
         {
+            // If this fails, the next call must not count on the old one.
+            self.built_at.fill(f64::INFINITY);
             self.rebuilt = None;
             self.rebuilt = Some(Rebuilt::try_new(discrete.system.clone(), |system| {
                 self.trial.rebuild(system)
@@ -111,28 +121,40 @@ impl<'a, 'b> Forward<'a, 'b> {
             (self.built_at, self.iterations, self.factorizations) =
                 (m.to_vec(), None, self.factorizations + 1);
         }
-        let (survey, load) = (self.survey, discrete.scheme.load(0.0)?);
-        self.solve(discrete, |k, b| {
-            b.copy_from_slice(&load);
-            discrete.scheme.numbering().spread(&survey.sources[k], 1.0, b);
-        })
+        let mut shared = discrete.scheme.load(0.0)?;
+        shared.sources.resize(discrete.system.size(), 0.0);
+        let mut loads = vec![shared; self.survey.sources.len()];
+        for (load, source) in loads.iter_mut().zip(&self.survey.sources) {
+            discrete.scheme.numbering().spread(source, 1.0, &mut load.sources);
+        }
+        self.solve(discrete, &loads)
     }
 
-    /// Solves for as many right-hand sides as there are sources, as blocks.
-    fn solve(
-        &mut self,
-        discrete: &Discrete<'_>,
-        fill: impl FnMut(usize, &mut [f64]),
-    ) -> Result<Vec<Vec<f64>>> {
-        let (mut fields, preconditioner) =
-            (Vec::new(), self.rebuilt.as_ref().map(|rebuilt| &**rebuilt.borrow_dependent() as _));
-        let take = |_, x: &[f64]| fields.push(discrete.scheme.numbering().scatter(x));
-        let latest = self.trial.on(&discrete.system, preconditioner).solve_many(
-            self.survey.sources.len(),
-            fill,
-            take,
-        );
-        self.iterations = Some((self.iterations.map_or(latest, |known| known.0), latest));
+    /// Solves in blocks, for loads that have the same levels.
+    fn solve(&mut self, discrete: &Discrete<'_>, loads: &[Load]) -> Result<Vec<WideVector>> {
+        let preconditioner =
+            self.rebuilt.as_ref().map(|rebuilt| &**rebuilt.borrow_dependent() as _);
+        let (mut fields, start) = (Vec::new(), discrete.start(&loads[0]));
+        let mut trial = self.trial.on(&discrete.system, preconditioner);
+        if self.is_checking {
+            trial.solve_each(
+                loads.len(),
+                |k| discrete.balance(&loads[k]),
+                &start,
+                |_, x| fields.push(x),
+            );
+        } else {
+            let fill = |k: usize, b: &mut [f64]| {
+                discrete.balance(&loads[k]).residual(&start, b);
+            };
+            trial.solve_unchecked(loads.len(), fill, |_, change| {
+                let mut x = WideVector::of(&start.high);
+                x.add(change);
+                fields.push(x);
+            });
+        }
+        let latest = self.trial.run.last_iterations;
+        self.iterations = Some((self.iterations.map_or(latest, |(first, _)| first), latest));
         self.trial
             .is_sound()
             .then_some(fields)
@@ -149,25 +171,24 @@ impl<'a, 'b> Forward<'a, 'b> {
     ) -> Result<Evaluation> {
         let (survey, equation) = (self.survey, self.survey.equation(m));
         let discrete = survey.model.space.discretize(&equation, survey.memory)?;
-        let (fields, total) =
-            (self.fields(&discrete, m)?, data.iter().map(|datum| datum.value.powi(2)).sum::<f64>());
-        let residuals: Vec<f64> =
-            data.iter().map(|d| survey.predict(&fields, d.source, d.receiver) - d.value).collect();
-        let misfit = residuals.iter().map(|residual| residual * residual).sum::<f64>() / total;
+        let solutions = self.fields(&discrete, m)?;
+        let fields: Vec<_> =
+            solutions.iter().map(|x| discrete.snapshot(x, 0.0)).collect::<Result<_>>()?;
+        let total: f64 = data.iter().map(|datum| datum.value.powi(2)).sum();
         // A λ_k = ∂cost/∂u_k
-        let adjoints = self.solve(&discrete, |k, b| {
-            b.fill(0.0);
-            for (datum, residual) in data.iter().zip(&residuals).filter(|pair| pair.0.source == k) {
-                discrete.scheme.numbering().spread(
-                    &survey.receivers[datum.receiver],
-                    2.0 * residual / total / unit,
-                    b,
-                );
-            }
-        })?;
+        let mut slopes = vec![Load::of_sources(vec![0.0; discrete.system.size()]); fields.len()];
+        let mut misfit = 0.0;
+        for &Measurement { source, receiver, value } in data {
+            let residual = survey.predict(&fields[source], receiver, value);
+            misfit += residual * residual / total;
+            let (weights, slope) = (&survey.receivers[receiver], 2.0 * residual / total / unit);
+            discrete.scheme.numbering().spread(weights, slope, &mut slopes[source].sources);
+        }
+        let adjoints = self.solve(&discrete, &slopes)?;
+        let adjoints = adjoints.iter().map(|x| discrete.scheme.numbering().scatter(&x.high));
         let stencil = stencil_of(&discrete)?;
         let mut gradient =
-            stencil.adjoint_gradient(&fields.into_iter().zip(adjoints).collect::<Vec<_>>())?;
+            stencil.adjoint_gradient(&Vec::from_iter(fields.into_iter().zip(adjoints)))?;
         let cost = misfit / unit + smoothness * stencil.roughness(m, smoothness, &mut gradient);
         Ok(Evaluation { m: m.to_vec(), misfit, cost, gradient })
     }

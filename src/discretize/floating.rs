@@ -1,8 +1,9 @@
 //! Singular problems: the sources of a floating piece must balance, and its mean is set to zero.
 
-use super::Discrete;
+use super::{Discrete, Load};
 use crate::domain::brief;
 use crate::error::{Error, Result};
+use crate::linalg::wide::WideVector;
 
 /// An imbalance below this share of the sources may come from numbers typed to six digits.
 const TYPED: f64 = 2e-6;
@@ -10,17 +11,19 @@ const TYPED: f64 = 2e-6;
 const ROUNDING: f64 = 1e-12;
 
 impl Discrete<'_> {
-    pub fn balanced_load(&self, notes: &mut Vec<String>) -> Result<Vec<f64>> {
-        self.balance(self.scheme.load(0.0)?, notes)
+    pub fn balanced_load(&self, notes: &mut Vec<String>) -> Result<Load> {
+        self.balanced(self.scheme.load(0.0)?, notes)
     }
 
     /// Spreads an imbalance at the level of discretization error evenly over each floating piece.
     /// A larger one is refused.
-    pub fn balance(&self, mut load: Vec<f64>, notes: &mut Vec<String>) -> Result<Vec<f64>> {
+    pub fn balanced(&self, load: Load, notes: &mut Vec<String>) -> Result<Load> {
         let pieces = self.system.floating_pieces().len();
         if pieces == 0 {
             return Ok(load);
         }
+        let Load { sources: mut load, levels } = load;
+        load.resize(self.system.size(), 0.0);
         let (uncertainty, mut worst) = (self.scheme.load_uncertainty()?, (0.0, 0.0));
         for piece in self.system.floating_pieces() {
             let sum =
@@ -52,16 +55,20 @@ impl Discrete<'_> {
                 worst.1
             ));
         }
-        Ok(load)
+        Ok(Load { sources: load, levels })
     }
 
     /// Shifts each floating piece to zero mean by volume.
-    pub fn remove_means(&self, x: &mut [f64]) {
+    pub fn remove_means(&self, x: &mut WideVector) {
         for piece in self.system.floating_pieces() {
-            let weighted = piece.iter().map(|&i| (self.volume_of(i as usize), x[i as usize]));
-            let (volume, integral) =
-                weighted.fold((0.0, 0.0), |sums, (v, x)| (sums.0 + v, sums.1 + v * x));
-            piece.iter().for_each(|&i| x[i as usize] -= integral / volume);
+            let unknowns = || piece.iter().map(|&i| i as usize);
+            let first = x.high[piece[0] as usize];
+            let volume: f64 = unknowns().map(|i| self.volume_of(i)).sum();
+            let integral: f64 = unknowns().map(|i| self.volume_of(i) * x.at(i).minus(first)).sum();
+            for i in unknowns() {
+                x.add_at(i, -first);
+                x.add_at(i, -integral / volume);
+            }
         }
     }
 

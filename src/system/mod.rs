@@ -1,14 +1,21 @@
 //! A matrix together with what a preconditioner may want to know about it.
 
+mod network;
+
+pub(crate) use network::{Grounding, Strengths, Tie};
+
 use crate::domain::bounding_box;
 use crate::error::{Error, Result};
 use crate::linalg::bands::Bands;
 use crate::linalg::operator::Operator;
 use crate::linalg::pieces::NullSpace;
-use crate::linalg::sparse::{Matrix, Rows, from_rows};
+use crate::linalg::sparse::{GRAIN, Matrix, Rows, from_rows};
+use crate::linalg::vector::map_columns;
+use crate::linalg::{LANES, Lanes};
 use crate::partition::{Geometry, Lattice};
 use rayon::prelude::*;
 use sprs::{CsMatI, SpIndex};
+use std::sync::OnceLock;
 
 /// A relative asymmetry up to this comes from rounding, or from printing twelve digits.
 const ROUNDING: f64 = 1e-11;
@@ -20,6 +27,11 @@ pub struct System {
     matrix: Matrix,
     /// A second copy that multiplies faster, if the matrix has the form for it.
     bands: Option<Bands>,
+    /// Known for a system that was assembled here.
+    grounding: Option<Grounding>,
+    /// The exact sum of each row, from the grounding.
+    row_sums: Option<Vec<f64>>,
+    strengths: OnceLock<Strengths>,
     geometry: Geometry,
     null_space: NullSpace,
     is_symmetric: bool,
@@ -60,23 +72,31 @@ impl System {
         let (asymmetry, geometry) =
             (asymmetry(Rows::of(&matrix)), Geometry::Graph(Default::default()));
         if asymmetry > ROUNDING {
-            return Ok(Self {
-                matrix,
-                bands: None,
-                geometry,
-                null_space: NullSpace::default(),
-                is_symmetric: false,
-            });
+            return Ok(Self::general(matrix, geometry));
         } else if asymmetry > 0.0 {
             matrix = (&matrix + &matrix.transpose_view().to_csr()).map(|sum| 0.5 * sum);
         }
         let null_space = NullSpace::detect(Rows::of(&matrix));
-        Self::assembled(matrix, geometry, null_space)
+        Self::symmetric(matrix, None, geometry, null_space)
+    }
+
+    fn general(matrix: Matrix, geometry: Geometry) -> Self {
+        Self {
+            matrix,
+            bands: None,
+            grounding: None,
+            row_sums: None,
+            strengths: OnceLock::new(),
+            geometry,
+            null_space: NullSpace::default(),
+            is_symmetric: false,
+        }
     }
 
     /// A system from a matrix that is known to be symmetric.
-    pub(crate) fn assembled(
+    pub(crate) fn symmetric(
         matrix: Matrix,
+        grounding: Option<Grounding>,
         geometry: Geometry,
         null_space: NullSpace,
     ) -> Result<Self> {
@@ -90,10 +110,11 @@ impl System {
         }
         Ok(Self {
             bands: Bands::of(Rows::of(&matrix), matrix.nnz()),
-            matrix,
-            geometry,
+            row_sums: grounding.as_ref().map(|grounding| grounding.row_sums(matrix.rows())),
+            grounding,
             null_space,
             is_symmetric: true,
+            ..Self::general(matrix, geometry)
         })
     }
 
@@ -172,21 +193,69 @@ impl System {
         self.null_space.pieces()
     }
 
-    /// The system with a symmetric positive definite matrix added, whose rows `added` gives.
-    pub(crate) fn plus<Row: Iterator<Item = (usize, f64)>>(
-        &self,
-        added: impl Fn(usize) -> Row + Sync + Send,
-    ) -> Result<Self> {
+    /// The system with `factor` times a symmetric positive definite matrix added.
+    pub(crate) fn plus(&self, factor: f64, added: Rows<'_>) -> Result<Self> {
         let row = |(): &mut (), i, entries: &mut Vec<_>| {
-            entries.extend(self.rows().row(i).chain(added(i)).map(|(j, v)| (j as u32, v)))
+            let added = added.row(i).map(|(j, entry)| (j, factor * entry));
+            entries.extend(self.rows().row(i).chain(added).map(|(j, v)| (j as u32, v)))
         };
         let matrix = from_rows(self.matrix.shape(), || (), row).ok_or_else(too_many_entries)?;
-        let sum = Self::assembled(matrix, self.geometry.clone(), NullSpace::default())?;
-        Ok(Self {
-            is_symmetric: self.is_symmetric,
-            bands: sum.bands.filter(|_| self.is_symmetric),
-            ..sum
-        })
+        if !self.is_symmetric {
+            return Ok(Self::general(matrix, self.geometry.clone()));
+        }
+        let grounding = self.grounding.as_ref().map(|own| {
+            let leak = |i| own.leak(i) + factor * added.row(i).map(|(_, entry)| entry).sum::<f64>();
+            Grounding {
+                leaks: (0..self.size()).map(leak).collect(),
+                ties: own.ties.clone(),
+                ..*own
+            }
+        });
+        Self::symmetric(matrix, grounding, self.geometry.clone(), NullSpace::default())
+    }
+
+    /// The system whose rows sum to zero in the pieces of `null_space`.
+    pub(crate) fn with_floating(&self, null_space: NullSpace) -> Result<Self> {
+        let mut matrix = self.matrix().clone();
+        for &i in null_space.pieces().flatten() {
+            let mut links = 0.0;
+            self.for_links(i as usize, |_, weight| links += weight);
+            if let Some(diagonal) = matrix.get_mut(i as usize, i as usize) {
+                *diagonal = links;
+            }
+        }
+        Self::symmetric(matrix, None, self.geometry.clone(), null_space)
+    }
+
+    pub(crate) fn with_geometry_of(self, other: &Self) -> Self {
+        Self { geometry: other.geometry.clone(), ..self }
+    }
+
+    pub(crate) fn nonzeros(&self) -> usize {
+        self.matrix.nnz()
+    }
+
+    pub(crate) fn grounding(&self) -> Option<&Grounding> {
+        self.grounding.as_ref()
+    }
+
+    pub(crate) fn strengths(&self) -> Strengths {
+        // Not `get_or_init`: its lock would be held while rayon runs other tasks on this thread.
+        let strengths = self.strengths.get().copied().unwrap_or_else(|| Strengths::of(self));
+        *self.strengths.get_or_init(|| strengths)
+    }
+
+    /// Whether it was assembled from an equation that makes it positive definite or semidefinite.
+    pub(crate) fn is_known_definite(&self) -> bool {
+        self.grounding.as_ref().is_some_and(|grounding| !grounding.has_gain)
+    }
+
+    /// The largest |r_i| / Σ_j |a_ij|. Some unknown is at least this wrong, if `r` is the residual.
+    pub(crate) fn largest_shift(&self, r: &[f64]) -> f64 {
+        let shift = |(i, r): (usize, &f64)| {
+            r.abs() / self.rows().row(i).map(|(_, entry)| entry.abs()).sum::<f64>()
+        };
+        r.par_iter().enumerate().with_min_len(GRAIN).map(shift).reduce(|| 0.0, f64::max)
     }
 
     pub(crate) fn rows(&self) -> Rows<'_> {
@@ -233,9 +302,16 @@ impl Operator for System {
     }
 
     fn apply_block(&self, x: &[f64], y: &mut [f64], width: usize) {
-        match &self.bands {
-            Some(bands) if width == 1 => bands.multiply(x, y),
-            _ => self.matrix.apply_block(x, y, width),
+        let rows = self.rows();
+        match (&self.bands, self.row_sums.as_deref()) {
+            (Some(bands), sums) if width == 1 => bands.multiply(sums, x, y),
+            (_, Some(sums)) if width == LANES => {
+                rows.multiply_differences::<Lanes>(sums, x.as_chunks().0, y.as_chunks_mut().0);
+            }
+            (_, Some(sums)) => {
+                map_columns(x, y, width, |x, y| rows.multiply_differences(sums, x, y))
+            }
+            (_, None) => self.matrix.apply_block(x, y, width),
         }
     }
 }

@@ -1,0 +1,127 @@
+//! The equations that a solution must satisfy, in forms whose residual keeps its digits.
+
+use crate::linalg::simd::dispatch;
+use crate::linalg::sparse::{GRAIN, Rows};
+use crate::linalg::wide::{Wide, WideVector};
+use crate::system::{Grounding, System};
+use rayon::prelude::*;
+
+/// A x = b, with b in the terms that it was made of.
+pub(crate) trait Balance {
+    /// Overwrites `r` with b - A x.
+    fn residual(&self, x: &WideVector, r: &mut [f64]) -> Flows;
+
+    /// Why `x` means nothing although it solves the equations, and what to do.
+    fn objection(&self, _x: &[f64]) -> Option<String> {
+        None
+    }
+}
+
+/// What must be accurate.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Wanted {
+    /// u, the energy and the fluxes.
+    Everything,
+    /// The energy, which the solution minimizes, so that its error is the square of the solution's.
+    LeastEnergy,
+}
+
+/// The sizes against which errors in the energy and the fluxes are measured.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Flows {
+    pub energy: f64,
+    /// The largest net flow through a wall.
+    pub largest: f64,
+    /// All that enters or leaves anywhere.
+    pub gross: f64,
+}
+
+impl Flows {
+    /// Fills `r` with what `row` returns, and adds up what it tallies, in an order that does not
+    /// depend on the threads.
+    pub fn tally(r: &mut [f64], row: impl Fn(usize, &mut Self) -> f64 + Sync) -> Self {
+        let part = |(chunk, r): (usize, &mut [f64])| {
+            let mut flows = Self::default();
+            dispatch!(|_| for (r, i) in r.iter_mut().zip(chunk * GRAIN..) {
+                *r = row(i, &mut flows);
+            });
+            flows
+        };
+        let parts: Vec<Self> = r.par_chunks_mut(GRAIN).enumerate().map(part).collect();
+        Self {
+            energy: parts.iter().map(|part| part.energy).sum(),
+            gross: parts.iter().map(|part| part.gross).sum(),
+            largest: 0.0,
+        }
+    }
+}
+
+/// Row i is source - leak × x_i + Σ w (x_j - x_i) + Σ g (level - x_i).
+pub(crate) struct NetworkBalance<'a> {
+    pub system: &'a System,
+    /// Empty if there are none.
+    pub sources: &'a [f64],
+    /// The value at the far end of each tie. Empty if all are zero.
+    pub levels: &'a [f64],
+}
+
+impl Balance for NetworkBalance<'_> {
+    fn residual(&self, x: &WideVector, r: &mut [f64]) -> Flows {
+        let none = Grounding::NONE;
+        let grounding = self.system.grounding().unwrap_or(&none);
+        let mut flows = Flows::tally(
+            r,
+            #[inline(always)]
+            |i, flows| {
+                let (here, source) = (x.at(i), self.sources.get(i).copied().unwrap_or(0.0));
+                // The sum is exact, so that what leaves one unknown arrives at the other.
+                let mut net = Wide::from(source).plus_product(-grounding.leak(i), here);
+                flows.gross += net.rounded().abs();
+                self.system.for_links(i, |j, weight| {
+                    let rise = x.at(j).minus(here);
+                    net = net.plus(weight * rise);
+                    flows.energy += 0.5 * weight.abs() * rise * rise;
+                });
+                net.rounded()
+            },
+        );
+        let mut inflows = Vec::new();
+        for (k, tie) in grounding.ties.iter().enumerate() {
+            let (i, wall) = (tie.unknown as usize, tie.wall as usize);
+            let rise = -x.at(i).minus(self.levels.get(k).copied().unwrap_or(0.0));
+            let inflow = tie.conductance * rise;
+            r[i] += inflow;
+            flows.energy += (inflow * rise).abs();
+            flows.gross += inflow.abs();
+            inflows.resize(inflows.len().max(wall + 1), 0.0);
+            inflows[wall] += inflow;
+        }
+        flows.largest = inflows.iter().fold(0.0, |most, inflow| inflow.abs().max(most));
+        flows
+    }
+}
+
+/// A matrix of which nothing more is known. Its residual is summed in twice the precision.
+pub(crate) struct MatrixBalance<'a> {
+    pub rows: Rows<'a>,
+    /// Empty if it is zero.
+    pub b: &'a [f64],
+}
+
+impl Balance for MatrixBalance<'_> {
+    fn residual(&self, x: &WideVector, r: &mut [f64]) -> Flows {
+        Flows::tally(
+            r,
+            #[inline(always)]
+            |i, flows| {
+                let b = self.b.get(i).copied().unwrap_or(0.0);
+                flows.energy += (b * x.high[i]).abs();
+                let mut net = Wide::from(b);
+                for (j, entry) in self.rows.row(i) {
+                    net = net.plus_product(-entry, x.at(j));
+                }
+                net.rounded()
+            },
+        )
+    }
+}

@@ -1,0 +1,66 @@
+//! A solution at one time, at every site.
+
+use super::{Discrete, Numbering};
+use crate::error::Result;
+use crate::linalg::wide::{Wide, WideVector};
+
+pub(crate) struct Snapshot<'a> {
+    numbering: &'a Numbering,
+    pub x: &'a WideVector,
+    /// The prescribed values, in the order of their sites.
+    pub held: Vec<(usize, f64)>,
+    pub time: f64,
+    /// The axis along which u falls by 1 per unit length, on top of these values.
+    pub slope: Option<usize>,
+    /// The rate at which heat is being stored at each site.
+    pub storage: Option<&'a [f64]>,
+}
+
+impl<'a> Snapshot<'a> {
+    /// With no site held.
+    pub(super) fn free(numbering: &'a Numbering, x: &'a WideVector) -> Self {
+        Self { numbering, x, held: Vec::new(), time: 0.0, slope: None, storage: None }
+    }
+
+    /// It is zero at a site that is neither an unknown nor held.
+    #[inline]
+    pub fn at(&self, site: usize) -> Wide {
+        if let Some(unknown) = self.numbering.unknown_at(site) {
+            return self.x.at(unknown);
+        } else if !self.numbering.is_held(site) {
+            return Wide::default();
+        }
+        let place = self.held.binary_search_by_key(&site, |&(site, _)| site);
+        Wide::from(place.map_or(0.0, |place| self.held[place].1))
+    }
+
+    #[inline]
+    pub fn value(&self, site: usize) -> f64 {
+        self.at(site).high
+    }
+
+    /// How much u rises from one site to another.
+    #[inline]
+    pub fn rise(&self, from: usize, to: usize) -> f64 {
+        self.at(to).minus(self.at(from))
+    }
+
+    pub fn values(&self) -> Vec<f64> {
+        let mut values = self.numbering.scatter(&self.x.high);
+        for &(site, value) in &self.held {
+            values[site] = value;
+        }
+        values
+    }
+
+    pub fn stored_at(&self, site: usize) -> f64 {
+        self.storage.map_or(0.0, |storage| storage[site])
+    }
+}
+
+impl Discrete<'_> {
+    pub fn snapshot<'s>(&'s self, x: &'s WideVector, time: f64) -> Result<Snapshot<'s>> {
+        let held = self.scheme.held_values(time)?;
+        Ok(Snapshot { held, time, ..Snapshot::free(self.scheme.numbering(), x) })
+    }
+}

@@ -1,0 +1,112 @@
+//! One attempt: build a preconditioner, let the task work with it, and record how that went.
+
+use super::check::blame_contrast;
+use super::choice::Need;
+use super::plan::Attempt;
+use super::trial::Trial;
+use super::{Bench, Run};
+use crate::domain::Point;
+use crate::error::Result;
+use crate::krylov::batch_width;
+use crate::linalg::preconditioner::{BoxedPreconditioner, Level, Preconditioner};
+use crate::precond::{Context, Projected};
+use crate::system::System;
+use std::time::Instant;
+
+/// Vectors beside the solver's own: b, x, the task's copies, and the preconditioner's scratch.
+const OTHER_VECTORS: usize = 5;
+
+impl Attempt<'_> {
+    /// Gives what `work` does, if the run is a success to its end.
+    pub fn make<T>(
+        &self,
+        bench: &Bench<'_>,
+        system: &System,
+        need: Need,
+        run: &mut Run,
+        notes: &mut Vec<String>,
+        work: impl FnOnce(&mut Trial<'_>) -> Result<T>,
+    ) -> Result<Option<T>> {
+        if !run.status.is_success() {
+            return Ok(None);
+        }
+        let started = Instant::now();
+        let built = self.set_up(bench, system, need);
+        run.setup_seconds += started.elapsed().as_secs_f64();
+        let mut result = None;
+        match built {
+            Ok(preconditioner) => {
+                self.describe(&*preconditioner, system, run, notes);
+                let projected = Projected::new(&*preconditioner, system.null_space());
+                let expected = run.solves + need.solves();
+                result =
+                    Some(work(&mut Trial::new(bench, self, system, &projected, expected, run))?);
+            }
+            Err(error) => run.fail(&error),
+        }
+        blame_contrast(system, run);
+        Ok(result.filter(|_| run.status.is_success()))
+    }
+
+    fn set_up<'s>(
+        &self,
+        bench: &Bench<'_>,
+        system: &'s System,
+        need: Need,
+    ) -> Result<BoxedPreconditioner<'s>> {
+        let label = format!("{}: set-up", self.method.name());
+        let progress = |fraction| (bench.progress)(&label, fraction);
+        progress(0.0);
+        let vectors = (self.solver.work_vectors() + OTHER_VECTORS) * batch_width(need.solves());
+        let room_to_solve = || {
+            let remedy = "choose a lighter method, or raise --memory-limit";
+            bench.memory.require(vectors * system.size() * size_of::<f64>(), "the solve", remedy)
+        };
+        room_to_solve()?;
+        let mut context = Context::new(bench.memory.headroom())
+            .with_solves(need.solves())
+            .with_progress(&progress);
+        if matches!(need, Need::SquareRoot(_)) {
+            context = context.for_square_root();
+        }
+        let preconditioner = self.method.build(system, &context)?;
+        room_to_solve()?;
+        Ok(preconditioner)
+    }
+
+    fn describe(
+        &self,
+        preconditioner: &dyn Preconditioner,
+        system: &System,
+        run: &mut Run,
+        notes: &mut Vec<String>,
+    ) {
+        let details = preconditioner.details();
+        run.preconditioner = details.name.unwrap_or_else(|| self.method.name());
+        run.bytes = Some(preconditioner.bytes());
+        run.root_size = details.root_size;
+        run.active = active_points(system, &details.levels);
+        run.levels = details.levels;
+        let factorization = preconditioner.square_root().filter(|_| system.null_space().is_empty());
+        run.log_determinant = factorization.map(|factorization| factorization.log_determinant());
+        notes.extend(details.notes.iter().map(|note| format!("{}: {note}", run.preconditioner)));
+    }
+}
+
+/// Where the active unknowns lie at up to four levels, from the first that lists them to the root.
+fn active_points(system: &System, levels: &[Level]) -> Vec<(usize, Vec<Point>)> {
+    let drawable: Vec<usize> =
+        (0..levels.len()).filter(|&depth| levels[depth].active.len() > 1).collect();
+    let mut depths: Vec<usize> = (0..4)
+        .filter_map(|k| drawable.get(k * drawable.len().saturating_sub(1) / 3).copied())
+        .collect();
+    depths.dedup();
+    let points = |depth: usize| {
+        levels[depth]
+            .active
+            .iter()
+            .map(|&i| system.geometry().position(i as usize))
+            .collect::<Option<_>>()
+    };
+    depths.into_iter().filter_map(|depth| Some((depth, points(depth)?))).collect()
+}

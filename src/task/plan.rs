@@ -1,0 +1,97 @@
+//! Which attempts a comparison makes, in which order, and on what condition.
+
+use super::Bench;
+use super::choice::{Need, choose, line_up};
+use crate::error::{Error, Result};
+use crate::krylov::{Cg, Gmres, KrylovSolver, Minres};
+use crate::precond::{Diagonal, Lu, Method};
+use crate::system::System;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum When {
+    Always,
+    /// If nothing before it has succeeded.
+    Unsolved,
+    /// If, besides, the matrix has turned out to be indefinite.
+    Indefinite,
+}
+
+pub(super) struct Attempt<'a> {
+    pub method: &'a dyn Method,
+    pub solver: &'a dyn KrylovSolver,
+    pub when: When,
+    /// What to tell a user who did not ask for it.
+    pub note: Option<String>,
+}
+
+/// The methods and solvers that stand in where a problem names none.
+pub(super) struct Plan {
+    defaults: Vec<Box<dyn Method>>,
+    /// Why the first of the defaults was chosen, unless they are all to be compared.
+    reason: Option<&'static str>,
+    cg: Cg,
+    minres: Minres,
+    gmres: Gmres,
+}
+
+impl Plan {
+    pub fn new(bench: &Bench<'_>, system: &System, need: Need) -> Self {
+        let (defaults, reason) = if !bench.methods.is_empty() {
+            (Vec::new(), None)
+        } else if bench.wants_line_up {
+            (line_up(system), None)
+        } else {
+            let (methods, reason) = choose(system, need);
+            (methods, Some(reason))
+        };
+        let (cg, minres, gmres) = Default::default();
+        Self { defaults, reason, cg, minres, gmres }
+    }
+
+    pub fn attempts<'a>(
+        &'a self,
+        bench: &Bench<'a>,
+        system: &System,
+        need: Need,
+    ) -> Result<Vec<Attempt<'a>>> {
+        let usual: &dyn KrylovSolver = if system.is_symmetric() { &self.cg } else { &self.gmres };
+        let solver = bench.solver.unwrap_or(usual);
+        if solver.needs_symmetry() && !system.is_symmetric() {
+            let cause =
+                format!("the matrix is not symmetric, and {} needs it to be", solver.name());
+            let remedy = "use `solver: Gmres()` or `BiCgStab()`";
+            return Err(Error::input(cause, remedy).under("solver"));
+        }
+        let compared = |method| Attempt { method, solver, when: When::Always, note: None };
+        if !bench.methods.is_empty() {
+            return Ok(bench.methods.iter().copied().map(compared).collect());
+        }
+        let mut attempts = Vec::new();
+        for method in self.defaults.iter().map(|method| &**method) {
+            attempts.push(match self.reason {
+                None => compared(method),
+                Some(reason) if attempts.is_empty() => {
+                    Attempt { note: Some(chosen(method, "", reason)), ..compared(method) }
+                }
+                Some(_) => fallback(method, solver, When::Unsolved),
+            });
+        }
+        if matches!(need, Need::Solves(_)) && !system.is_known_definite() {
+            if system.is_symmetric() {
+                let solver = bench.solver.unwrap_or(&self.minres);
+                attempts.push(fallback(&Diagonal, solver, When::Indefinite));
+            }
+            attempts.push(fallback(&Lu, bench.solver.unwrap_or(&self.gmres), When::Unsolved));
+        }
+        Ok(attempts)
+    }
+}
+
+fn fallback<'a>(method: &'a dyn Method, solver: &'a dyn KrylovSolver, when: When) -> Attempt<'a> {
+    let note = chosen(method, " to fall back on", "what was tried before it failed");
+    Attempt { method, solver, when, note: Some(note) }
+}
+
+fn chosen(method: &dyn Method, purpose: &str, reason: &str) -> String {
+    format!("no preconditioner is listed, so {} was chosen{purpose}: {reason}", method.name())
+}
