@@ -2,6 +2,7 @@
 
 use crate::linalg::simd::dispatch;
 use crate::linalg::sparse::{GRAIN, Rows};
+use crate::linalg::vector::largest;
 use crate::linalg::wide::{Wide, WideVector};
 use crate::system::{Grounding, System};
 use rayon::prelude::*;
@@ -34,6 +35,8 @@ pub(crate) struct Flows {
     pub largest: f64,
     /// All that enters or leaves anywhere.
     pub gross: f64,
+    /// How far the unknowns at the walls lie from their levels, on average.
+    pub reach: f64,
 }
 
 impl Flows {
@@ -51,7 +54,7 @@ impl Flows {
         Self {
             energy: parts.iter().map(|part| part.energy).sum(),
             gross: parts.iter().map(|part| part.gross).sum(),
-            largest: 0.0,
+            ..Self::default()
         }
     }
 }
@@ -77,26 +80,33 @@ impl Balance for NetworkBalance<'_> {
                 // The sum is exact, so that what leaves one unknown arrives at the other.
                 let mut net = Wide::from(source).plus_product(-grounding.leak(i), here);
                 flows.gross += net.rounded().abs();
-                self.system.for_links(i, |j, weight| {
-                    let rise = x.at(j).minus(here);
-                    net = net.plus(weight * rise);
-                    flows.energy += 0.5 * weight.abs() * rise * rise;
-                });
+                self.system.for_links(
+                    i,
+                    #[inline(always)]
+                    |j, weight| {
+                        let rise = x.at(j).minus(here);
+                        net = net.plus(weight * rise);
+                        flows.energy += 0.5 * weight.abs() * rise * rise;
+                    },
+                );
                 net.rounded()
             },
         );
-        let mut inflows = Vec::new();
+        let (mut inflows, mut through_ties, mut tied) = (Vec::new(), 0.0, f64::MIN_POSITIVE);
         for (k, tie) in grounding.ties.iter().enumerate() {
             let (i, wall) = (tie.unknown as usize, tie.wall as usize);
             let rise = -x.at(i).minus(self.levels.get(k).copied().unwrap_or(0.0));
             let inflow = tie.conductance * rise;
             r[i] += inflow;
             flows.energy += (inflow * rise).abs();
-            flows.gross += inflow.abs();
+            through_ties += inflow.abs();
+            tied += tie.conductance.abs();
             inflows.resize(inflows.len().max(wall + 1), 0.0);
             inflows[wall] += inflow;
         }
-        flows.largest = inflows.iter().fold(0.0, |most, inflow| inflow.abs().max(most));
+        flows.gross += through_ties;
+        flows.reach = through_ties / tied;
+        flows.largest = largest(&inflows);
         flows
     }
 }

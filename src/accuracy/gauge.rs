@@ -6,6 +6,8 @@ use crate::system::{System, Tie};
 
 /// A range below this share of the values is no range, and an error far below it changes no digit.
 const LEAST_RANGE: f64 = 1e-12;
+/// Nor is one below this share of the distance to the walls' levels, whose rounding is larger.
+const LEAST_REACH: f64 = 1e-8;
 /// Below this, the digits of a correction underflow.
 const LEAST_VALUE: f64 = 1e-270;
 /// A flux or an energy counts as at least this share of what else flows, since it may be zero.
@@ -23,7 +25,10 @@ pub(super) struct Gauge<'a> {
 impl<'a> Gauge<'a> {
     pub fn new(system: &'a System, x: &[f64], flows: Flows, wanted: Wanted) -> Self {
         let [least, most] = extremes(x);
-        let range = (most - least).max(LEAST_RANGE * most.max(-least)).max(LEAST_VALUE);
+        let range = (most - least)
+            .max(LEAST_RANGE * most.max(-least))
+            .max(LEAST_REACH * flows.reach)
+            .max(LEAST_VALUE);
         let trickle = LEAST_SHARE * system.strengths().weakest * range;
         Self {
             wanted,

@@ -7,7 +7,7 @@ use crate::system::System;
 use rayon::prelude::*;
 
 /// From this contrast on, rounding in the diagonal may outweigh what holds a conductor in place.
-const ROUNDED_CONTRAST: f64 = 1e12;
+const ROUNDED_CONTRAST: f64 = 3e13;
 
 /// The system's matrix, scaled so that units do not matter, and tied down at one unknown in each
 /// floating piece so that a singular matrix has a Cholesky factor.

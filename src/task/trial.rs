@@ -221,6 +221,8 @@ impl<'a> Trial<'a> {
             }
             self.judge(balance, x, &refined, &mut outcome);
             self.run.check_seconds += started.elapsed().as_secs_f64();
+        } else if let Some(objection) = balance.objection(&x.high) {
+            outcome.message = Some(objection);
         }
         self.run.record(outcome);
     }

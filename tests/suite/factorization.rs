@@ -223,7 +223,8 @@ fn hif_loses_definiteness_where_phif_does_not() {
 
 #[test]
 fn orthophif_does_the_same_work_at_any_contrast() {
-    for contrast in [1e2, 1e10] {
+    // At the higher one the factors are in double precision.
+    for (contrast, bytes) in [(1e2, 120), (1e10, 150)] {
         let report = paper(
             "40, 40, 40",
             contrast,
@@ -232,7 +233,7 @@ fn orthophif_does_the_same_work_at_any_contrast() {
         let [tight, default] = report.runs() else { panic!() };
         assert!(tight.status == Status::Converged && tight.iterations <= Some(12), "{report}");
         assert!(
-            default.iterations <= Some(38) && default.bytes < Some(120 * report.unknowns()),
+            default.iterations <= Some(38) && default.bytes < Some(bytes * report.unknowns()),
             "{report}"
         );
     }
