@@ -3,6 +3,8 @@
 python3 benches/readers.py PATH_TO_PHIF
 """
 
+import gzip
+import io
 import json
 import os
 import struct
@@ -10,6 +12,8 @@ import subprocess
 import sys
 import tempfile
 import time
+import zipfile
+import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -50,6 +54,57 @@ def npy(nx: int, ny: int) -> Iterator[bytes]:
     yield from (struct.pack("<d", 0.1) * nx for _ in range(ny))
 
 
+def points(nx: int, ny: int) -> Iterator[bytes]:
+    yield b"x,y,rock,k\n"
+    yield from (b"%d,%d,sand,0.125\n" % (k // ny, k % ny) for k in range(nx * ny))
+
+
+def gzipped(nx: int, ny: int) -> Iterator[bytes]:
+    yield gzip.compress(b"".join(table(nx, ny)))
+
+
+def zipped(name: str, contents: bytes) -> bytes:
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr(name, contents)
+    return file.getvalue()
+
+
+def npz(nx: int, ny: int) -> Iterator[bytes]:
+    yield zipped("a.npy", b"".join(npy(nx, ny)))
+
+
+def png_with(nx: int, ny: int, rows: bytes) -> bytes:
+    header = b"IHDR" + struct.pack(">IIBBBBB", nx, ny, 8, 0, 0, 0, 0)
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+        for chunk in (header, b"IDAT" + zlib.compress(rows), b"IEND")
+    )
+
+
+def png(nx: int, ny: int) -> Iterator[bytes]:
+    yield png_with(nx, ny, (b"\0" + b"\7" * nx) * ny)
+
+
+def tiff_with(nx: int, ny: int, pixels: bytes) -> bytes:
+    tags = [(256, nx), (257, ny), (258, 8), (273, 8), (279, len(pixels))]
+    entries = b"".join(struct.pack("<HHII", tag, 4, 1, value) for tag, value in tags)
+    return b"II*\0" + struct.pack("<I", 8 + len(pixels)) + pixels + b"\5\0" + entries + bytes(4)
+
+
+def tiff(nx: int, ny: int) -> Iterator[bytes]:
+    yield tiff_with(nx, ny, b"\7" * (nx * ny))
+
+
+def nrrd_with(nx: int, ny: int, pixels: bytes) -> bytes:
+    header = b"NRRD0004\ntype: uchar\nsizes: %d %d\nencoding: gzip\n\n" % (nx, ny)
+    return header + gzip.compress(pixels)
+
+
+def nrrd(nx: int, ny: int) -> Iterator[bytes]:
+    yield nrrd_with(nx, ny, b"\7" * (nx * ny))
+
+
 def gmsh(nx: int, ny: int) -> Iterator[bytes]:
     yield MESH_FORMAT + b"$Nodes\n%d\n" % (nx * ny)
     yield from (b"%d %d %d 0\n" % (k + 1, k % nx, k // nx) for k in range(nx * ny))
@@ -70,6 +125,12 @@ FORMATS: list[tuple[Writer, str]] = [
     (eclipse, GRIDDED),
     (legacy_vtk, GRIDDED),
     (npy, GRIDDED),
+    (points, GRIDDED),
+    (gzipped, GRIDDED),
+    (npz, GRIDDED),
+    (png, GRIDDED),
+    (tiff, GRIDDED),
+    (nrrd, GRIDDED),
     (gmsh, MESH),
     (market, MATRIX),
 ]
@@ -85,6 +146,12 @@ PAST_LIMITS: list[tuple[str, str, bytes | int]] = [
     ("a vast mesh file", MESH, HUGE),
     ("a vast matrix file", MATRIX, HUGE),
     ("a lying .npy header", SMALL_GRID, npy_header(10**6, 10**6)),
+    ("a lying PNG header", SMALL_GRID, png_with(10**5, 10**5, b"")),
+    ("a lying TIFF header", SMALL_GRID, tiff_with(10**5, 10**5, b"12")),
+    ("a lying NRRD header", SMALL_GRID, nrrd_with(10**5, 10**5, b"")),
+    ("a lying archive", SMALL_GRID, zipped("a.npy", npy_header(10**6, 10**6))),
+    ("a vast deck", SMALL_GRID, b"DIMENS\n9999 9999 999 /\nEQUALS\nPERMX 1 /\n/\n"),
+    ("a deck within itself", SMALL_GRID, b"INCLUDE\n'data' /\n"),
     ("a lying mesh count", MESH, MESH_FORMAT + b"$Nodes\n4000000000\n1 0 0 0\n"),
     ("a lying entry count", MATRIX, BANNER + b"9 9 4000000000\n1 1 1\n"),
     ("empty rows", MATRIX, BANNER + b"4000000000 4000000000 1\n1 1 1\n"),

@@ -60,6 +60,20 @@ def points_in_the_order_of_their_file(out: Path) -> None:
     assert np.allclose(first[3], first[:2].mean(axis=0), atol=0.1 * np.ptp(first[:2], axis=0).max())
 
 
+def prisms_in_either_orientation(out: Path) -> None:
+    nodes = [f"{k + 1} {int(k % 3 == 1)} {int(k % 3 == 2)} {k // 3}" for k in range(9)]
+    sections = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", "9", *nodes, "$EndNodes"]
+    sections += ["$Elements", "2", "1 6 0 1 2 3 4 5 6", "2 6 0 4 6 5 7 9 8", "$EndElements", ""]
+    (out / "prisms.msh").write_text("\n".join(sections))
+    (out / "prisms.ron").write_text('(domain: Mesh(path: "prisms.msh"))')
+    run(str(out / "prisms.ron"), out)
+    mesh, sizes = read(out / "solution.vtu"), vtk.vtkCellSizeFilter()
+    sizes.SetInputData(mesh)
+    sizes.Update()
+    assert np.allclose(vtk_to_numpy(sizes.GetOutput().GetCellData().GetArray("Volume")), [0.5, 0.5])
+    assert [int(vtk.vtkCellValidator.Check(mesh.GetCell(k), 1e-6)) for k in range(2)] == [0, 0]
+
+
 def series_in_time(out: Path) -> None:
     report = run("heat.ron", out, "--cells", "16,8")
     steps = ElementTree.parse(out / "solution.pvd").findall("Collection/DataSet")
@@ -73,6 +87,7 @@ if __name__ == "__main__":
         image_with_hidden_cells,
         mesh_of_quadratic_elements,
         points_in_the_order_of_their_file,
+        prisms_in_either_orientation,
         series_in_time,
     ):
         with tempfile.TemporaryDirectory() as folder:

@@ -11,9 +11,13 @@ use std::path::PathBuf;
     after_help = "To start: phif --example highcontrast3d > p.ron && phif p.ron"
 )]
 pub struct Arguments {
-    /// A problem file (.ron), or a matrix (.mtx)
+    /// A problem file (.ron), a matrix (.mtx), or an image or folder of slices
     #[arg(required_unless_present = "example")]
     pub problem: Option<PathBuf>,
+
+    /// For an image: a label that conducts; repeat it for several
+    #[arg(long, value_name = "LABEL", allow_negative_numbers = true, value_delimiter = ',')]
+    pub phase: Vec<f64>,
 
     /// Write files into this folder [default: out/<problem name>]
     #[arg(long, value_name = "DIR")]

@@ -52,6 +52,9 @@ fn on_threads(
 
 fn run(path: &Path, arguments: &Arguments) -> Result<u8, Error> {
     let mut problem = Problem::load(path)?;
+    if !arguments.phase.is_empty() {
+        problem = problem.with_phases(&arguments.phase)?;
+    }
     if !arguments.cells.is_empty() {
         problem = problem.with_cells(&arguments.cells)?;
     }
@@ -65,7 +68,8 @@ fn run(path: &Path, arguments: &Arguments) -> Result<u8, Error> {
         comparison = comparison.with_memory_limit(bytes);
     }
     if !arguments.no_files {
-        let default = || Path::new("out").join(path.file_stem().unwrap_or_default());
+        let name = path.file_stem().unwrap_or_default().to_string_lossy().replace(['*', '?'], "_");
+        let default = || Path::new("out").join(name);
         comparison = comparison.with_output(arguments.out.clone().unwrap_or_else(default));
     }
     let report = arguments

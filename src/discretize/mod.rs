@@ -24,7 +24,7 @@ pub(crate) use stencil::Stencil;
 pub use summary::Summary;
 
 use crate::accuracy::Balance;
-use crate::domain::{Array, Centering, Dataset, Location, Point};
+use crate::domain::{Array, Centering, Dataset, Fill, Location, Point};
 use crate::error::Result;
 use crate::field::{Field, Places, Range, Samples, Subset};
 use crate::linalg::sparse::{Matrix, from_rows};
@@ -100,20 +100,32 @@ pub(crate) trait Scheme: Sync {
     }
 
     /// `u`, `a` and the flux -a ∇u.
-    fn dataset(&self, snapshot: &Snapshot<'_>) -> Result<Dataset>;
+    fn arrays<'s>(&'s self, snapshot: &'s Snapshot<'_>) -> Result<Vec<Array<'s>>>;
 
-    /// A value for each site, as an array of a dataset.
-    fn site_array(&self, name: &str, values: Vec<f64>) -> Array {
-        let (lattice, components) = (self.sites().lattice(), values.len() / self.sites().count());
-        let on_cells = lattice.is_some_and(|sites| sites.centering == Centering::Cells);
-        let values =
-            if let Some(sites) = lattice { sites.closed(values, components) } else { values };
-        Array {
-            name: name.into(),
-            location: if on_cells { Location::Cells } else { Location::Points },
-            components,
-            values,
+    /// Some arrays, on its cells.
+    fn dataset<'s>(&'s self, arrays: Vec<Array<'s>>) -> Dataset<'s>;
+
+    /// An array with `components` at each site.
+    fn site_array<'s>(&self, name: &str, components: usize, mut fill: Fill<'s>) -> Array<'s> {
+        let mut location = Location::Points;
+        if let Some(sites) = self.sites().lattice() {
+            fill = Box::new(move |place, tuple| fill(sites.site_of(place), tuple));
+            if sites.centering == Centering::Cells {
+                location = Location::Cells;
+            }
         }
+        Array { name: name.into(), location, components, fill }
+    }
+
+    /// An array with a component for each of some vectors of unknowns.
+    fn unknown_array<'s>(&'s self, name: &str, columns: Vec<&'s [f64]>) -> Array<'s> {
+        let (numbering, components) = (self.numbering(), columns.len());
+        let fill = move |site, tuple: &mut [f64]| {
+            for (value, column) in tuple.iter_mut().zip(&columns) {
+                *value = numbering.unknown_at(site).map_or(0.0, |unknown| column[unknown]);
+            }
+        };
+        self.site_array(name, components, Box::new(fill))
     }
 
     /// The value of `a`, if it is the same throughout the domain and in every direction.

@@ -55,6 +55,10 @@ impl Numbering {
         self.roles[site] == Role::Held
     }
 
+    pub fn has_holes(&self) -> bool {
+        self.roles.contains(&Role::Outside)
+    }
+
     pub fn has_idle_sites(&self) -> bool {
         self.roles.contains(&Role::Idle)
     }

@@ -45,14 +45,6 @@ impl<'a> Snapshot<'a> {
         self.at(to).minus(self.at(from))
     }
 
-    pub fn values(&self) -> Vec<f64> {
-        let mut values = self.numbering.scatter(&self.x.high);
-        for &(site, value) in &self.held {
-            values[site] = value;
-        }
-        values
-    }
-
     pub fn stored_at(&self, site: usize) -> f64 {
         self.storage.map_or(0.0, |storage| storage[site])
     }

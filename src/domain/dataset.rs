@@ -1,19 +1,20 @@
-//! Values on a domain, ready to be written or drawn.
+//! Values on a domain, ready to be written or drawn. They are computed as they are asked for.
 
-use super::{Grid, Mesh};
+use super::{Centering, Grid, Mesh};
 use std::sync::Arc;
 
-pub(crate) struct Dataset {
+pub(crate) struct Dataset<'a> {
     pub shape: Shape,
-    pub arrays: Vec<Array>,
-    /// Which cells lie outside the domain, if any do.
-    pub hidden: Option<Vec<bool>>,
+    pub arrays: Vec<Array<'a>>,
+    /// Whether a cell lies outside the domain, if any does.
+    pub is_hidden: Option<Box<dyn Fn(usize) -> bool + Sync + 'a>>,
 }
 
+#[derive(Clone)]
 pub(crate) enum Shape {
     Grid(Grid),
     Mesh(Arc<Mesh>),
-    /// The rows of a matrix. An array then holds one column after another.
+    /// The rows of a matrix. The components of an array are then its columns.
     Rows(usize),
 }
 
@@ -23,9 +24,24 @@ pub(crate) enum Location {
     Cells,
 }
 
-pub(crate) struct Array {
+/// Writes the components at a point or a cell.
+pub(crate) type Fill<'a> = Box<dyn Fn(usize, &mut [f64]) + Sync + 'a>;
+
+pub(crate) struct Array<'a> {
     pub name: String,
     pub location: Location,
     pub components: usize,
-    pub values: Vec<f64>,
+    pub fill: Fill<'a>,
+}
+
+impl Shape {
+    pub fn count(&self, location: Location) -> usize {
+        match (self, location) {
+            (Self::Grid(grid), Location::Points) => grid.corners().len(),
+            (Self::Grid(grid), Location::Cells) => grid.sites(Centering::Cells).len(),
+            (Self::Mesh(mesh), Location::Points) => mesh.points.len(),
+            (Self::Mesh(mesh), Location::Cells) => mesh.cells,
+            (Self::Rows(rows), _) => *rows,
+        }
+    }
 }

@@ -57,6 +57,11 @@ impl Grid {
         Some(steps)
     }
 
+    /// All nodes, with the last one of each periodic axis.
+    pub fn corners(self) -> GridSites {
+        Self { periodic: [false; 3], ..self }.sites(Centering::Nodes)
+    }
+
     pub fn sites(self, centering: Centering) -> GridSites {
         let has_last_node = |axis: usize| {
             centering == Centering::Nodes && axis < self.dimension && !self.periodic[axis]
@@ -164,17 +169,14 @@ impl GridSites {
         index[0] + shape[0] * (index[1] + shape[1] * index[2])
     }
 
-    /// Values at the sites, with the first nodes of each periodic axis repeated as its last.
-    pub fn closed(&self, values: Vec<f64>, components: usize) -> Vec<f64> {
-        let all = Grid { periodic: [false; 3], ..self.grid }.sites(self.centering);
-        if all.shape == self.shape {
-            return values;
+    /// The site of a cell, or of one of the grid's [corners](Grid::corners).
+    #[inline]
+    pub fn site_of(&self, place: usize) -> usize {
+        if self.centering == Centering::Cells || self.grid.periodic == [false; 3] {
+            return place;
         }
-        let wrapped = |site| self.site(from_fn(|axis| all.index(site)[axis] % self.shape[axis]));
-        (0..all.len())
-            .flat_map(|site| &values[wrapped(site) * components..][..components])
-            .copied()
-            .collect()
+        let index = self.grid.corners().index(place);
+        self.site(from_fn(|axis| index[axis] % self.shape[axis]))
     }
 
     /// A site for a message, by its indices and its position.

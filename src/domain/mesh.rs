@@ -241,22 +241,27 @@ impl Mesh {
         })
     }
 
-    /// The group of cells, or else of facets, with this name or number. Of facets with one number,
-    /// those of the highest dimension are meant.
-    pub fn group_named(&self, name: &str, of_cells: bool) -> Result<usize> {
+    /// The groups of cells, or else of facets, with this name or number. Several may share a name. Of
+    /// facets with one number, those of the highest dimension are meant.
+    pub fn groups_named(&self, name: &str, of_cells: bool) -> Result<Vec<usize>> {
         let candidates = || {
             self.groups
                 .iter()
                 .enumerate()
                 .filter(|(_, group)| (group.dimension == self.dimension) == of_cells)
         };
-        let find = |matches: &dyn Fn(&Group) -> bool| {
-            candidates().filter(|c| matches(c.1)).max_by_key(|c| c.1.dimension)
+        let all = |matches: &dyn Fn(&Group) -> bool| {
+            let places = candidates().filter(|(_, group)| matches(group)).map(|(place, _)| place);
+            Some(Vec::from_iter(places)).filter(|places| !places.is_empty())
         };
-        let found = find(&|group| group.name.as_deref() == Some(name))
-            .or_else(|| find(&|group| name.parse() == Ok(group.number)))
-            .or_else(|| find(&|group| group.label().eq_ignore_ascii_case(name)));
-        found.map(|found| found.0).ok_or_else(|| {
+        let numbered = || {
+            let numbered = candidates().filter(|(_, group)| name.parse() == Ok(group.number));
+            numbered.max_by_key(|(_, group)| group.dimension).map(|(place, _)| vec![place])
+        };
+        let found = all(&|group| group.name.as_deref() == Some(name))
+            .or_else(numbered)
+            .or_else(|| all(&|group| group.label().eq_ignore_ascii_case(name)));
+        found.ok_or_else(|| {
             let known: Vec<String> = candidates()
                 .map(|c| c.1.label())
                 .chain((!of_cells).then(|| "rest".into()))

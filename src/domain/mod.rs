@@ -6,11 +6,13 @@ mod element;
 mod faces;
 mod grid;
 mod mesh;
+mod slice;
 
-pub(crate) use dataset::{Array, Dataset, Location, Shape};
+pub(crate) use dataset::{Array, Dataset, Fill, Location, Shape};
 pub(crate) use element::{Basis, Kind, MOST_NODES};
 pub(crate) use grid::{Axis, Centering, Grid, GridSites};
 pub(crate) use mesh::{Elements, Group, Mesh};
+pub(crate) use slice::Slice;
 
 /// A position. In 2D its z is 0.
 pub(crate) type Point = [f64; 3];

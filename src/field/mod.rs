@@ -4,17 +4,18 @@ mod formula;
 mod random;
 mod raster;
 mod regions;
+mod samples;
 mod syntax;
 
 pub(crate) use formula::Formula;
 pub(crate) use random::RandomField;
 pub(crate) use raster::{Extent, Raster};
+pub(crate) use samples::Samples;
 
 use crate::domain::{GridSites, Mesh, Point, brief};
 use crate::error::{Error, Result};
 use crate::linalg::sparse::GRAIN;
 use rayon::prelude::*;
-use std::sync::Arc;
 
 /// A scalar function of position, and perhaps of time.
 #[derive(Clone, Debug)]
@@ -28,6 +29,8 @@ pub(crate) enum Field {
     Labels {
         of: Box<Field>,
         values: Vec<(f64, f64)>,
+        /// The value of the labels that are not listed.
+        otherwise: Option<f64>,
     },
     Threshold {
         of: Box<Field>,
@@ -81,43 +84,6 @@ impl Places for GridSites {
 
     fn lattice(&self) -> Option<GridSites> {
         Some(*self)
-    }
-}
-
-/// The values of a field at some places.
-#[derive(Clone, Debug)]
-pub(crate) enum Samples {
-    Uniform(f64),
-    Each(Arc<Vec<f64>>),
-}
-
-impl Samples {
-    #[inline]
-    pub fn at(&self, place: usize) -> f64 {
-        match self {
-            Self::Uniform(value) => *value,
-            Self::Each(values) => values[place],
-        }
-    }
-
-    /// The first place in use whose value is `wanted`.
-    pub fn find(&self, places: &dyn Places, wanted: impl Fn(f64) -> bool + Sync) -> Option<usize> {
-        let is_hit = |place: usize| wanted(self.at(place)) && places.is_used(place);
-        let first_in =
-            |first: usize| (first..places.count().min(first + GRAIN)).find(|&place| is_hit(place));
-        match self {
-            Self::Uniform(value) if !wanted(*value) => None,
-            _ => (0..places.count()).into_par_iter().step_by(GRAIN).find_map_first(first_in),
-        }
-    }
-
-    fn map(self, rule: impl Fn(f64) -> f64 + Sync) -> Self {
-        match self {
-            Self::Uniform(value) => Self::Uniform(rule(value)),
-            Self::Each(values) => Self::Each(Arc::new(
-                values.par_iter().with_min_len(GRAIN).map(|&v| rule(v)).collect(),
-            )),
-        }
     }
 }
 
@@ -200,7 +166,7 @@ impl Field {
     }
 
     fn values(&self, places: &dyn Places, time: f64) -> Result<Samples> {
-        let each = |values| Ok(Samples::Each(Arc::new(values)));
+        let each = |values: Vec<f64>| Ok(Samples::of(values.len(), |place| values[place]));
         match self {
             Self::Formula(formula) if formula.is_uniform() => {
                 Ok(Samples::Uniform(formula.at([0.0; 3], time)))
@@ -224,7 +190,7 @@ impl Field {
                 };
                 raster
                     .check_fit(&places.lattice().ok_or_else(needs_grid)?)
-                    .map(|()| Samples::Each(raster.values.clone()))
+                    .map(|()| raster.values.clone())
             }
 
             &Self::Threshold { ref of, at, below, above } => {
@@ -239,10 +205,10 @@ impl Field {
                 };
                 Ok(of.values(places, time)?.map(side))
             }
-            Self::Labels { of, values } => {
+            Self::Labels { of, values, otherwise } => {
+                let value_of = |label| value_of(values, label).or(*otherwise);
                 let labels = of.values(places, time)?;
-                if let Some(place) = labels.find(places, |label| value_of(values, label).is_none())
-                {
+                if let Some(place) = labels.find(places, |label| value_of(label).is_none()) {
                     let (label, place) = (labels.at(place), of.describe(places, place));
                     let cause =
                         format!("the label {label} has no value; it is first met at {place}");
@@ -252,7 +218,7 @@ impl Field {
                     )
                     .under("values"));
                 }
-                Ok(labels.map(|label| value_of(values, label).unwrap_or(0.0)))
+                Ok(labels.map(|label| value_of(label).unwrap_or(0.0)))
             }
         }
     }
@@ -260,14 +226,15 @@ impl Field {
 
 /// A label such as 0.1 also matches data that were stored in single precision.
 #[inline]
+pub(crate) fn is_label(label: f64, value: f64) -> bool {
+    label == value || (label.fract() != 0.0 && f64::from(label as f32) == value)
+}
+
+#[inline]
 fn value_of(values: &[(f64, f64)], label: f64) -> Option<f64> {
     let above = values.partition_point(|entry| entry.0 < label);
     let mut nearest = values[above.saturating_sub(1)..values.len().min(above + 1)].iter().rev();
-    nearest
-        .find(|entry| {
-            entry.0 == label || (entry.0.fract() != 0.0 && f64::from(entry.0 as f32) == label)
-        })
-        .map(|entry| entry.1)
+    nearest.find(|entry| is_label(entry.0, label)).map(|entry| entry.1)
 }
 
 impl Conductivity {

@@ -1,18 +1,21 @@
 //! An array of values from a file, and whether it fits a grid.
 
+use super::Samples;
 use crate::domain::{Centering, GridSites};
 use crate::error::{Error, Result};
-use std::sync::Arc;
 
 /// Values in the order x fastest, then y, then z.
 #[derive(Clone, Debug)]
 pub(crate) struct Raster {
     /// The file, for messages.
     pub name: String,
-    pub values: Arc<Vec<f64>>,
+    pub values: Samples,
+    pub count: usize,
     pub extent: Extent,
     /// Where the file has no data, 0, and elsewhere 1.
-    pub coverage: Option<Arc<Vec<f64>>>,
+    pub coverage: Option<Samples>,
+    /// The size of a cell, if the file gives one.
+    pub spacing: Option<Vec<f64>>,
 }
 
 /// What a file says of the shape of its values.
@@ -42,7 +45,7 @@ impl Raster {
             Extent::Counts(counts) => Ok(counts.clone()),
             Extent::Table { columns, rows } => Ok(vec![*columns, *rows]),
             Extent::Flat(reason) => Err(Error::input(
-                format!("{} gives {} values but no shape: {reason}", self.name, self.values.len()),
+                format!("{} gives {} values but no shape: {reason}", self.name, self.count),
                 "add `cells: [..]` to the grid",
             )),
         }
@@ -60,7 +63,7 @@ impl Raster {
                 (format!(" in the shape {}", product(counts)), squeezed(counts) == squeezed(wanted))
             }
         };
-        let (count, on_nodes) = (self.values.len(), sites.centering == Centering::Nodes);
+        let (count, on_nodes) = (self.count, sites.centering == Centering::Nodes);
         if fits && count == sites.len() {
             return Ok(());
         }

@@ -11,10 +11,13 @@ pub(super) fn sample(values: &[(String, f64)], places: &dyn Places) -> Result<Ve
             "use a `Formula` or `Labels` here",
         )
     })?;
-    let groups: Vec<usize> =
-        values.iter().map(|(name, _)| mesh.group_named(name, true)).collect::<Result<_>>()?;
+    let groups: Vec<Vec<usize>> =
+        values.iter().map(|(name, _)| mesh.groups_named(name, true)).collect::<Result<_>>()?;
     let value_of = |membership: &Vec<usize>| {
-        groups.iter().position(|group| membership.contains(group)).map(|k| values[k].1)
+        groups
+            .iter()
+            .position(|named| named.iter().any(|group| membership.contains(group)))
+            .map(|k| values[k].1)
     };
     let by_membership: Vec<Option<f64>> = mesh.memberships.iter().map(value_of).collect();
     let value = |cell: usize| match (

@@ -1,5 +1,6 @@
 //! Reads Matrix Market files.
 
+use super::format::{Format, extension};
 use super::numbers::{damaged, not_a_number, parse_real, total};
 use crate::error::{Error, Result};
 use crate::linalg::lists::Lists;
@@ -84,11 +85,9 @@ pub(crate) fn read_dense(path: &Path, rows: usize, memory: MemoryLimit) -> Resul
 fn read(path: &Path, memory: MemoryLimit) -> Result<Entries> {
     // An entry of 4 bytes and its mirror image become 32, and then two matrices.
     let bytes = super::read(path, memory.headroom() / 16)?;
-    if bytes.starts_with(b"\x1f\x8b") {
-        return Err(Error::input(
-            format!("{} is compressed", path.display()),
-            "unpack it with gunzip or tar",
-        ));
+    let format = Format::of(&bytes, &extension(path));
+    if !matches!(format, Format::MatrixMarket | Format::Unmarked) {
+        return Err(format.refusal("a Matrix Market file").about(path.display()));
     }
     super::text::decode(bytes)
         .and_then(|text| parse(&text))

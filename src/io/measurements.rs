@@ -42,9 +42,11 @@ fn parse(table: &Table, counts: [usize; 2]) -> Result<Vec<Measurement>> {
             ));
         }
     };
-    let measurement = |(row, number): (&[f64], usize)| {
+    let columns = places.iter().map(|&place| table.column(place)).collect::<Result<Vec<_>>>()?;
+    let measurement = |k: usize| {
+        let (row, number) = ([columns[0][k], columns[1][k], columns[2][k]], k + 1);
         let fault = |cause: String| Error::input(format!("row {number}: {cause}"), remedy);
-        let index = |k: usize| match row[places[k]] {
+        let index = |k: usize| match row[k] {
             index if index.fract() == 0.0 && (1.0..=counts[k] as f64).contains(&index) => {
                 Ok(index as usize - 1)
             }
@@ -53,10 +55,10 @@ fn parse(table: &Table, counts: [usize; 2]) -> Result<Vec<Measurement>> {
                 COLUMNS[k], counts[k]
             ))),
         };
-        let value = Some(row[places[2]])
+        let value = Some(row[2])
             .filter(|value| value.is_finite())
             .ok_or_else(|| fault("the value is not finite".into()))?;
         Ok(Measurement { source: index(0)?, receiver: index(1)?, value })
     };
-    table.values.chunks_exact(columns).zip(1..).map(measurement).collect()
+    (0..table.rows()).map(measurement).collect()
 }

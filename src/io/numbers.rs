@@ -1,7 +1,6 @@
 //! Numbers in files: as binary of each type, and as text.
 
 use crate::error::{Error, Result};
-use rayon::prelude::*;
 use serde::Deserialize;
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
@@ -36,6 +35,10 @@ impl Binary {
         }
     }
 
+    pub fn is_real(self) -> bool {
+        matches!(self, Self::F16 | Self::F32 | Self::F64)
+    }
+
     /// The value in `bytes`, which are [`Self::size`] long.
     #[inline]
     pub fn value(self, bytes: &[u8], order: ByteOrder) -> f64 {
@@ -51,11 +54,6 @@ impl Binary {
             Self::F64 => f64::from_bits(bits),
         }
     }
-
-    pub fn decode(self, bytes: &[u8], order: ByteOrder) -> Vec<f64> {
-        let values = bytes.par_chunks_exact(self.size()).with_min_len(1 << 14);
-        values.map(|bytes| self.value(bytes, order)).collect()
-    }
 }
 
 impl ByteOrder {
@@ -63,10 +61,12 @@ impl ByteOrder {
     #[inline]
     pub fn unsigned(self, bytes: &[u8]) -> u64 {
         let push = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
-        if self == Self::Big {
-            bytes.iter().fold(0, push)
-        } else {
-            bytes.iter().rev().fold(0, push)
+        match (self, bytes) {
+            (Self::Big, _) => bytes.iter().fold(0, push),
+            (Self::Little, &[a, b, c, d]) => u32::from_le_bytes([a, b, c, d]).into(),
+            (Self::Little, _) => bytes
+                .try_into()
+                .map_or_else(|_| bytes.iter().rev().fold(0, push), u64::from_le_bytes),
         }
     }
 }
@@ -83,6 +83,14 @@ pub(crate) fn parse_real(text: &str) -> Option<f64> {
         };
         text.parse().ok().or_else(bare_exponent)
     })
+}
+
+/// Numbers between spaces.
+pub(crate) fn parse_list(text: &[u8]) -> Result<Vec<f64>> {
+    let real = |word: &str| {
+        parse_real(word).ok_or_else(|| damaged(format!("`{word:.40}` is not a number")))
+    };
+    String::from_utf8_lossy(text).split_whitespace().map(real).collect()
 }
 
 /// The product of the counts in a header, unless it overflows.

@@ -4,6 +4,7 @@ use crate::error::{Error, ErrorKind, Result};
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 /// The files of this process that are being written, or `None` once writing has been abandoned.
@@ -26,7 +27,8 @@ impl Unfinished {
     fn create(path: PathBuf) -> io::Result<(Self, File)> {
         let mut unfinished = UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner);
         let paths = unfinished.as_mut().ok_or(io::ErrorKind::Interrupted)?;
-        let file = File::create(&path)?;
+        let file =
+            File::options().read(true).write(true).create(true).truncate(true).open(&path)?;
         paths.push(path.clone());
         Ok((Self(path), file))
     }
@@ -39,6 +41,12 @@ impl Drop for Unfinished {
             paths.retain(|path| *path != self.0);
         }
     }
+}
+
+/// A hidden file for work in progress, which goes when this does.
+pub(crate) struct Spool {
+    pub file: File,
+    _name: Unfinished,
 }
 
 pub(crate) struct Folder {
@@ -76,6 +84,12 @@ impl Folder {
             self.written.push(path);
         }
         Ok(())
+    }
+
+    pub fn spool(&self) -> io::Result<Spool> {
+        static COUNT: AtomicUsize = AtomicUsize::new(0);
+        let name = format!("arrays{}", COUNT.fetch_add(1, Ordering::Relaxed));
+        Unfinished::create(self.temporary(&name)).map(|(_name, file)| Spool { file, _name })
     }
 
     pub fn path_of(&self, name: &str) -> PathBuf {

@@ -1,6 +1,7 @@
 //! A series of datasets in time, with the `.pvd` index by which ParaView opens it.
 
 use super::output::Folder;
+use super::solution::SolutionFiles;
 use crate::domain::Dataset;
 use crate::error::Result;
 
@@ -16,9 +17,10 @@ impl Series {
         folder: &mut Folder,
         step: usize,
         time: f64,
-        dataset: Dataset,
+        dataset: &Dataset<'_>,
     ) -> Result<()> {
-        let name = super::write_dataset(folder, &format!("step_{step:06}"), dataset)?;
+        let name =
+            SolutionFiles::new(folder, dataset).finish(folder, &format!("step_{step:06}"))?;
         self.entries += &format!("    <DataSet timestep=\"{time:e}\" file=\"{name}\"/>\n");
         folder.write("solution.pvd", |out| {
             writeln!(

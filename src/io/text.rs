@@ -34,6 +34,21 @@ pub(crate) fn decode(mut bytes: Vec<u8>) -> Result<String> {
     Ok(text)
 }
 
+/// For a format whose header is text and whose data may be binary. A file that only an editor can
+/// have saved is decoded, and any other loses just its byte-order mark.
+pub(crate) fn narrowed(mut bytes: Vec<u8>) -> Result<Vec<u8>> {
+    let is_wide = matches!(
+        bytes[..],
+        [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..] | [_, 0, _, 0, ..] | [0, _, 0, _, ..]
+    );
+    if is_wide || (!bytes.contains(&b'\n') && !bytes.contains(&0)) {
+        return decode(bytes).map(String::into_bytes);
+    } else if bytes.starts_with(b"\xEF\xBB\xBF") {
+        bytes.drain(..3);
+    }
+    Ok(bytes)
+}
+
 fn decode_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String> {
     let (pairs, rest) = bytes.as_chunks();
     let text: Result<String, _> =

@@ -7,6 +7,7 @@ pub(crate) mod envelope;
 pub(crate) mod interop;
 pub(crate) mod lists;
 pub(crate) mod operator;
+pub(crate) mod palette;
 pub(crate) mod panel;
 pub(crate) mod pieces;
 pub(crate) mod pool;

@@ -124,12 +124,11 @@ impl Fields<'_> {
                 };
                 let mut raster = self.read(path, &request).map_err(|error| error.under("path"))?;
                 if let Some(scale) = scale {
-                    raster.values =
-                        raster.values.iter().map(|value| scale * value).collect::<Vec<_>>().into();
+                    raster.values = raster.values.map(|value| scale * value);
                 }
                 Field::Raster(raster)
             }
-            schema::Field::Labels { ref of, values: Entries(ref values) } => {
+            schema::Field::Labels { ref of, values: Entries(ref values), otherwise } => {
                 let mut values = values.clone();
                 values.sort_by(|p, q| p.0.total_cmp(&q.0));
                 if let Some(pair) = values.windows(2).find(|pair| pair[0].0 == pair[1].0) {
@@ -139,7 +138,7 @@ impl Fields<'_> {
                     )
                     .under("values"));
                 }
-                Field::Labels { of: Box::new(self.scalar(of)?), values }
+                Field::Labels { of: Box::new(self.scalar(of)?), values, otherwise }
             }
             schema::Field::Threshold { ref of, at, below, above } if at.is_finite() => {
                 Field::Threshold {

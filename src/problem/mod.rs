@@ -2,6 +2,7 @@
 
 mod fields;
 mod grid;
+mod image;
 mod literals;
 mod methods;
 mod model;
@@ -17,7 +18,7 @@ pub(crate) use space::Space;
 pub(crate) use tasks::{Benchmark, Gaussian, Invert, Task, Transient};
 
 use crate::error::{Error, Result};
-use crate::io;
+use crate::io::{self, format::Format};
 use crate::krylov::KrylovSolver;
 use crate::memory::MemoryLimit;
 use crate::precond::Method;
@@ -59,25 +60,39 @@ pub struct Problem {
     source: Source,
     /// What the paths in the file are relative to.
     folder: PathBuf,
-    is_bare_matrix: bool,
+    origin: Origin,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+enum Origin {
+    Text,
+    /// The text was made up for a matrix by itself.
+    Matrix,
+    /// The same for an image, in which these labels conduct.
+    Image(Vec<f64>),
 }
 
 impl Problem {
     /// Reads a problem file. For a Matrix Market file (`.mtx`) it makes up a problem that compares
-    /// the methods that suit the matrix.
+    /// the methods that suit the matrix. For an image or a folder of slices it makes up one that needs
+    /// [`with_phases`](Self::with_phases).
     ///
     /// # Errors
     /// If it cannot be read or is not valid. The error shows the line.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let (path, name) = (path.as_ref(), path.as_ref().display().to_string());
-        if path.extension().is_some_and(|extension| {
-            ["mtx", "mm"].iter().any(|known| extension.eq_ignore_ascii_case(known))
-        }) {
+        let extension = &*io::format::extension(path);
+        let format = Format::of(&io::peek(path), extension);
+        if matches!(extension, "mtx" | "mm") || format == Format::MatrixMarket {
             let text = format!("(domain: Matrix(path: {name:?}))");
             return Ok(Self {
-                is_bare_matrix: true,
+                origin: Origin::Matrix,
                 ..Self::new(Source { name, text }, Path::new(""))?
             });
+        } else if extension != "ron" && io::raster::is_gridded(path) {
+            return Self::of_image(name, Vec::new());
+        } else if extension != "ron" && format != Format::Unmarked {
+            return Err(format.refusal("a problem file").about(name));
         }
         let text =
             io::text::decode(io::read(path, MOST_BYTES)?).map_err(|error| error.about(&name))?;
@@ -103,10 +118,41 @@ impl Problem {
 
     fn new(source: Source, folder: &Path) -> Result<Self> {
         let problem =
-            Self { file: source.parse()?, source, folder: folder.into(), is_bare_matrix: false };
+            Self { file: source.parse()?, source, folder: folder.into(), origin: Origin::Text };
         let checked = problem.methods().and(problem.solver()).and(problem.accuracy());
         checked.map_err(|error| problem.locate(error))?;
         Ok(problem)
+    }
+
+    fn of_image(name: String, phases: Vec<f64>) -> Result<Self> {
+        let text = image::problem(&name, &phases);
+        Ok(Self {
+            origin: Origin::Image(phases),
+            ..Self::new(Source { name, text }, Path::new(""))?
+        })
+    }
+
+    /// For an image that was loaded by itself, asks for the effective coefficient and the tortuosity
+    /// of these labels. Its voxels are cubes, unless the file gives their size.
+    ///
+    /// # Errors
+    /// If the problem did not come from an image, or a label is not a finite number.
+    pub fn with_phases(mut self, labels: &[f64]) -> Result<Self> {
+        if !matches!(self.origin, Origin::Image(_)) {
+            let cause = format!("{} is not an image, so it has no phases", self.source.name);
+            return Err(Error::input(cause, "leave out --phase; in a problem file, use `Labels`"));
+        } else if !labels.iter().all(|label| label.is_finite()) {
+            return Err(Error::input(
+                "a phase is not a finite number",
+                "give a label of the image",
+            ));
+        }
+        let mut labels = labels.to_vec();
+        labels.sort_by(f64::total_cmp);
+        labels.dedup();
+        let other = Self::of_image(self.source.name.clone(), labels)?;
+        (self.file.a, self.origin) = (other.file.a, other.origin);
+        Ok(self)
     }
 
     /// Replaces the cell counts of the grid.
@@ -149,8 +195,10 @@ impl Problem {
     }
 
     pub(crate) fn model(&self, memory: MemoryLimit) -> Result<Model> {
-        let mut model = Model::new(&self.file, &self.folder, memory)?;
-        if self.is_bare_matrix
+        let phases =
+            if let Origin::Image(phases) = &self.origin { Some(&phases[..]) } else { None };
+        let mut model = Model::new(&self.file, &self.folder, phases, memory)?;
+        if self.is_bare_matrix()
             && matches!(&model.space, Space::Matrix(given) if !given.system.null_space().is_empty())
         {
             model.task =
@@ -164,7 +212,7 @@ impl Problem {
     }
 
     pub(crate) fn is_bare_matrix(&self) -> bool {
-        self.is_bare_matrix
+        self.origin == Origin::Matrix
     }
 
     pub(crate) fn methods(&self) -> Result<Vec<Box<dyn Method>>> {
@@ -198,6 +246,6 @@ impl Problem {
 
     /// Adds to an error the line of the file that it concerns.
     pub(crate) fn locate(&self, error: Error) -> Error {
-        if self.is_bare_matrix { error } else { self.source.locate(error) }
+        if self.origin == Origin::Text { self.source.locate(error) } else { error }
     }
 }

@@ -2,14 +2,15 @@
 
 use super::fields::{Fields, boundaries};
 use super::grid::point;
-use super::schema;
 use super::space::Space;
 use super::tasks::Task;
+use super::{image, schema};
 use crate::discretize::{Equation, Source};
-use crate::domain::Point;
+use crate::domain::{Grid, Point};
 use crate::error::{Error, Result};
-use crate::field::Field;
+use crate::field::{Field, Raster};
 use crate::memory::MemoryLimit;
+use std::borrow::Cow;
 use std::path::Path;
 
 pub(crate) struct Model {
@@ -22,7 +23,13 @@ pub(crate) struct Model {
 }
 
 impl Model {
-    pub(super) fn new(file: &schema::Problem, folder: &Path, memory: MemoryLimit) -> Result<Self> {
+    /// `phases` are those of an image that stands by itself.
+    pub(super) fn new(
+        file: &schema::Problem,
+        folder: &Path,
+        phases: Option<&[f64]>,
+        memory: MemoryLimit,
+    ) -> Result<Self> {
         refuse_unused(file)?;
         let cells = if let schema::Domain::Grid { cells, .. } = &file.domain {
             cells.as_deref()
@@ -37,6 +44,19 @@ impl Model {
             fields.or_constant("f", file.f.as_ref(), 0.0)?,
         );
         let shaped = a.fields().iter().chain(&mask).chain([&b, &f]).find_map(Field::raster);
+        let mut file = Cow::Borrowed(file);
+        if let Some((image, phases)) = shaped.zip(phases) {
+            image::check_phases(image, phases)?;
+            if let schema::Domain::Grid { spacing, .. } = &mut file.to_mut().domain {
+                let cubes =
+                    vec![
+                        1.0;
+                        cells.map_or_else(|| image.counts(), |cells| Ok(cells.into()))?.len()
+                    ];
+                *spacing = Some(image.spacing.clone().unwrap_or(cubes));
+            }
+        }
+        let file = &*file;
         let space = Space::new(file, folder, shaped, memory, &mut fields.notes)
             .map_err(|error| error.under("domain"))?;
         check_directions(file.a.as_ref(), &space).map_err(|error| error.under("a"))?;
@@ -65,7 +85,29 @@ impl Model {
         let (probes, exact) =
             (probes.collect::<Result<_>>()?, fields.optional("exact", file.exact.as_ref())?);
         let task = Task::new(file, &space, &mut fields).map_err(|error| error.under("task"))?;
+        if let Some(grid) = space.grid() {
+            let rasters = fields.rasters.iter().map(|(_, raster)| raster);
+            fields.notes.extend(rasters.filter_map(|raster| note_on_spacing(file, &grid, raster)));
+        }
         Ok(Self { space, equation, task, probes, exact, notes: fields.notes })
+    }
+}
+
+/// Says so if the grid's cells are not those of a file.
+fn note_on_spacing(file: &schema::Problem, grid: &Grid, raster: &Raster) -> Option<String> {
+    let (name, used) = (&raster.name, &grid.spacing[..grid.dimension]);
+    let differs = |(p, q): (&f64, &f64)| (p / q - 1.0).abs() > 1e-6;
+    let is_unit_box = matches!(file.domain, schema::Domain::Grid { size: None, spacing: None, .. });
+    match &raster.spacing {
+        Some(own) if own.iter().zip(used).any(differs) => Some(format!(
+            "{name}: its own cell size, {own:?}, applies only if the grid gives it as `spacing`"
+        )),
+        None if is_unit_box && used.iter().any(|size| differs((size, &used[0]))) => Some(format!(
+            "{name}: it is squeezed into the unit box, so its cells are longer along some axes than \
+             along others; for equal sides, write `Grid(spacing: {:?})`",
+            &[1; 3][..grid.dimension]
+        )),
+        _ => None,
     }
 }
 

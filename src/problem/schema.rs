@@ -89,6 +89,7 @@ pub(super) enum Field {
     Labels {
         of: Box<Field>,
         values: Entries<f64, f64>,
+        otherwise: Option<f64>,
     },
     Threshold {
         of: Box<Field>,

@@ -6,7 +6,6 @@ mod table;
 use crate::discretize::Summary;
 use crate::error::{Error, Result};
 use crate::io::output::Folder;
-use crate::io::write_dataset;
 use crate::task::{Effective, Findings, History, Inversion, Run, Statistics};
 use serde::Serialize;
 
@@ -82,9 +81,9 @@ impl Report {
     }
 
     fn write_files(&mut self, findings: Findings, folder: &mut Folder) -> Result<()> {
-        let page = html::page(self, findings.dataset.as_ref());
-        if let Some(dataset) = findings.dataset {
-            write_dataset(folder, "solution", dataset)?;
+        let page = html::page(self, &findings.slices);
+        if let Some(files) = findings.files {
+            files.finish(folder, "solution")?;
         }
         folder.write("report.html", |out| {
             out.write_all(page.map_err(std::io::Error::other)?.as_bytes())

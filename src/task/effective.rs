@@ -160,13 +160,13 @@ fn record(
         effective.conducting_fraction =
             scheme.numbering().sum(|site| scheme.volume(site)) / grid.volume();
         job.present(discrete, snapshot)?;
-    } else if let Some(dataset) = &mut job.findings.dataset {
-        for mut array in
-            scheme.dataset(snapshot)?.arrays.into_iter().filter(|array| array.name != "a")
-        {
+    } else if job.folder.is_some() {
+        let mut arrays = scheme.arrays(snapshot)?;
+        arrays.retain(|array| array.name != "a");
+        for array in &mut arrays {
             array.name = format!("{}_{name}", array.name);
-            dataset.arrays.push(array);
         }
+        job.write(discrete, arrays);
     }
     if value == 0.0 {
         job.findings.notes.push(format!(

@@ -59,11 +59,7 @@ pub(super) fn gaussian(job: &mut Job<'_>, settings: Gaussian) -> Result<()> {
     let usual = if scheme.has_geometry() { 4 } else { 10_000_000 / n + 1 };
     let keep =
         if job.folder.is_some() { settings.keep.unwrap_or(usual).min(settings.samples) } else { 0 };
-    job.bench.memory.require(
-        48 * keep * scheme.sites().count(),
-        "writing the samples",
-        "lower `keep`",
-    )?;
+    job.bench.memory.require(24 * keep * n, "writing the samples", "lower `keep`")?;
     let (load, probes) = (scheme.load(0.0)?, &job.model.probes);
     let drawn = job.bench.compare(
         system,
@@ -91,24 +87,25 @@ pub(super) fn gaussian(job: &mut Job<'_>, settings: Gaussian) -> Result<()> {
     }
     let Some(drawn) = drawn else { return Ok(()) };
     job.present(&discrete, &discrete.snapshot(&drawn.mean, 0.0)?)?;
-    if let Some(dataset) = &mut job.findings.dataset {
-        let array = |name: &str, x: &[f64]| scheme.site_array(name, scheme.numbering().scatter(x));
+    if job.folder.is_some() {
         // Each variance is a mean of squares of normal numbers, so its own spread is known.
         let errors: Vec<f64> = drawn
             .variances
             .iter()
             .map(|variance| variance * (2.0 / settings.samples as f64).sqrt())
             .collect();
-        dataset
-            .arrays
-            .extend([array("variance", &drawn.variances), array("variance_error", &errors)]);
+        let mut arrays = vec![
+            scheme.unknown_array("variance", vec![&drawn.variances]),
+            scheme.unknown_array("variance_error", vec![&errors]),
+        ];
+        let samples = drawn.kept.iter().map(Vec::as_slice);
         if scheme.has_geometry() {
-            dataset.arrays.extend(
-                drawn.kept.iter().zip(1..).map(|(sample, k)| array(&format!("sample_{k}"), sample)),
-            );
+            let named = |(sample, k)| scheme.unknown_array(&format!("sample_{k}"), vec![sample]);
+            arrays.extend(samples.zip(1..).map(named));
         } else if keep > 0 {
-            dataset.arrays.push(scheme.site_array("samples", drawn.kept.concat()));
+            arrays.push(scheme.unknown_array("samples", samples.collect()));
         }
+        job.write(&discrete, arrays);
         job.findings.notes.extend(
             (keep < settings.samples)
                 .then(|| format!("the first {keep} samples are written; `keep` sets how many")),

@@ -25,9 +25,10 @@ pub use transient::History;
 
 use crate::accuracy::{Balance, Wanted};
 use crate::discretize::{Discrete, Load, Snapshot, Summary};
-use crate::domain::Dataset;
+use crate::domain::{Array, Slice};
 use crate::error::Result;
 use crate::io::output::Folder;
+use crate::io::solution::SolutionFiles;
 use crate::linalg::wide::WideVector;
 use crate::problem::{Model, Task};
 use crate::system::System;
@@ -49,8 +50,9 @@ pub(crate) struct Findings {
     pub gaussian: Option<Statistics>,
     pub inverse: Option<Inversion>,
     pub notes: Vec<String>,
-    /// Kept only if files are to be written.
-    pub dataset: Option<Dataset>,
+    /// These two are made only if files are to be written.
+    pub files: Option<SolutionFiles>,
+    pub slices: Vec<Slice>,
 }
 
 /// A task in progress.
@@ -141,11 +143,28 @@ impl<'a> Job<'a> {
 
     /// Makes `snapshot` the solution of the report.
     fn present(&mut self, discrete: &Discrete<'_>, snapshot: &Snapshot<'_>) -> Result<()> {
-        self.findings.solution =
-            Some(discrete.summarize(snapshot, &self.model.probes, self.model.exact.as_ref())?);
+        self.summarize(discrete, snapshot)?;
         if self.folder.is_some() {
-            self.findings.dataset = Some(discrete.scheme.dataset(snapshot)?);
+            self.write(discrete, discrete.scheme.arrays(snapshot)?);
         }
         Ok(())
+    }
+
+    fn summarize(&mut self, discrete: &Discrete<'_>, snapshot: &Snapshot<'_>) -> Result<()> {
+        let (probes, exact) = (&self.model.probes, self.model.exact.as_ref());
+        self.findings.solution = Some(discrete.summarize(snapshot, probes, exact)?);
+        Ok(())
+    }
+
+    /// Adds arrays to the files of the solution, if there are to be any.
+    fn write<'s>(&mut self, discrete: &'s Discrete<'_>, arrays: Vec<Array<'s>>) {
+        let Some(folder) = &self.folder else { return };
+        (self.bench.progress)("writing", 0.0);
+        let dataset = discrete.scheme.dataset(arrays);
+        self.findings.slices.extend(Slice::all_of(&dataset));
+        match &mut self.findings.files {
+            Some(files) => files.add(&dataset),
+            None => self.findings.files = Some(SolutionFiles::new(folder, &dataset)),
+        }
     }
 }

@@ -59,7 +59,7 @@ impl Plan {
         if solver.needs_symmetry() && !system.is_symmetric() {
             let cause =
                 format!("the matrix is not symmetric, and {} needs it to be", solver.name());
-            let remedy = "use `solver: Gmres()` or `BiCgStab()`";
+            let remedy = "use `solver: Gmres()` or `BiCgStab()`, or leave `solver` out";
             return Err(Error::input(cause, remedy).under("solver"));
         }
         let compared = |method| Attempt { method, solver, when: When::Always, note: None };

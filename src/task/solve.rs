@@ -21,7 +21,8 @@ pub(super) fn solve(job: &mut Job<'_>) -> Result<()> {
 
 /// The report describes the solution for the first column, and the file holds them all.
 fn solve_columns(job: &mut Job<'_>, given: &Given, as_given: Discrete<'_>) -> Result<()> {
-    let mut discrete = given.recast()?.unwrap_or(as_given);
+    // A solver that is named was chosen for the matrix as it is.
+    let mut discrete = given.recast(job.bench.solver.is_none())?.unwrap_or(as_given);
     job.findings.notes.append(&mut discrete.notes);
     let columns = given.right_hand_sides.chunks(discrete.system.size());
     let balanced =
@@ -33,9 +34,8 @@ fn solve_columns(job: &mut Job<'_>, given: &Given, as_given: Discrete<'_>) -> Re
     for x in &mut solutions {
         discrete.remove_means(x);
     }
-    job.present(&discrete, &discrete.snapshot(&solutions[0], 0.0)?)?;
-    if let Some(dataset) = &mut job.findings.dataset {
-        dataset.arrays[0].values = solutions.iter().flat_map(|x| x.high.iter().copied()).collect();
-    }
+    job.summarize(&discrete, &discrete.snapshot(&solutions[0], 0.0)?)?;
+    let columns = solutions.iter().map(|x| &x.high[..]).collect();
+    job.write(&discrete, vec![discrete.scheme.unknown_array("solution", columns)]);
     Ok(())
 }

@@ -144,7 +144,7 @@ impl March<'_> {
                 self.read_probes(&now, &mut history)?;
             }
             if let Some(folder) = folder.as_deref_mut().filter(|_| is_due(write_every)) {
-                series.append(folder, step, now.time, scheme.dataset(&now)?)?;
+                series.append(folder, step, now.time, &scheme.dataset(scheme.arrays(&now)?))?;
             }
             if step == steps {
                 break;

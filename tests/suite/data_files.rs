@@ -5,11 +5,11 @@ use std::io::Write;
 
 /// On 3 × 2 cells, x fastest.
 const VALUES: [f64; 6] = [1.0, 2.5, 4.0, 8.0, 16.0, 32.0];
-const WHOLE: [f64; 6] = [1.0, 2.0, 4.0, 8.0, 16.0, 200.0];
-const GRID: &str = "cells: [3, 2], ";
+pub const WHOLE: [f64; 6] = [1.0, 2.0, 4.0, 8.0, 16.0, 200.0];
+pub const GRID: &str = "cells: [3, 2], ";
 
 /// A problem whose u is the field, with a probe at each cell centre.
-fn problem(path: &std::path::Path, cells: &str, settings: &str) -> String {
+pub fn problem(path: &std::path::Path, cells: &str, settings: &str) -> String {
     let probes: Vec<String> = (0..6).map(|k| format!("[{}.5, {}.5]", k % 3, k / 3)).collect();
     format!(
         "domain: Grid({cells}spacing: [1, 1]), scheme: FiniteVolume, a: Constant(1e-15), b: \
@@ -20,7 +20,7 @@ fn problem(path: &std::path::Path, cells: &str, settings: &str) -> String {
 }
 
 #[track_caller]
-fn assert_reads(
+pub fn assert_reads(
     name: &str,
     bytes: impl AsRef<[u8]>,
     cells: &str,
@@ -33,7 +33,7 @@ fn assert_reads(
 }
 
 #[track_caller]
-fn assert_bad(name: &str, bytes: impl AsRef<[u8]>, cells: &str, words: &[&str]) {
+pub fn assert_bad(name: &str, bytes: impl AsRef<[u8]>, cells: &str, words: &[&str]) {
     assert_refused(&problem(&Saved::new(name, bytes).path, cells, ""), &[words, &[name]].concat());
 }
 
@@ -196,21 +196,75 @@ pub const DECK: &str = "-- a deck\nNOECHO\nTITLE\n PERMX study 2\nSPECGRID\n 3 2
                         PERMX 7 /\n/\n";
 
 #[test]
-fn eclipse_decks_are_traced_or_refused_by_name() {
+fn eclipse_decks_are_carried_out_or_refused_by_name() {
     assert_reads("a.data", DECK, GRID, ", array: \"PermZ\"", VALUES);
     assert_bad("a.data", DECK, GRID, &["several arrays", "`PERMZ`"]);
+    let deck = |more: &str| Saved::new("a.grdecl", format!("PERMX\n6*1 /\n{more}\n"));
+    for (more, expected) in [
+        (
+            "BOX\n2 3 1 1 1 1 /\nPERMX\n9 8 /\nADD\nPERMX 1 /\n/\nENDBOX\nADD\nPERMX 1 /\n/",
+            [2, 11, 10, 2, 2, 2],
+        ),
+        ("EQUALS\n'PERMX   ' 3 2* 2 2 /\n/", [1, 1, 1, 3, 3, 3]),
+        ("MULTIPLY\nPORO 2 1 1 1 2 1 1 /\nPERMX 5 /\n/", [5, 1, 1, 5, 1, 1]),
+        ("EQUALS\nPERMY 7 /\n/\nCOPY\nPERMY PERMX 3 3 /\n/", [1, 1, 7, 1, 1, 7]),
+        ("PERMX\n2* 4\nSKIP100\n5 6\nENDSKIP\n3* /\nENDINC\nPERMX\n6*9 /", [1, 1, 4, 1, 1, 1]),
+        ("INCLUDE\n'more\\x.inc' / a comment\nINCLUDE\nmore/x.inc\n/", [4; 6]),
+    ] {
+        let file = deck(more);
+        std::fs::create_dir(file.path.with_file_name("more")).unwrap();
+        std::fs::write(file.path.with_file_name("more/x.inc"), "MULTIPLY\nPERMX 2 /\n/").unwrap();
+        let found = solve(&problem(&file.path, GRID, ", array: \"PERMX\"")).probes;
+        assert!(distance(&found, &expected.map(f64::from)) < 1e-6, "{more}: {found:?}");
+    }
     for (more, word) in [
-        ("BOX\n1 1 1 1 1 1 /\nPERMX\n9 /\nENDBOX", "`BOX`"),
-        ("EQUALS\nPERMX 3 /\n/", "`EQUALS`"),
-        ("ADD\nPERMX 3 /\n/", "`ADD`"),
-        ("INCLUDE\n'more/x.inc' /", "`INCLUDE`"),
-        ("MULTIPLY\nPERMX 2 1 1 1 2 1 1 /\n/", "`MULTIPLY`"),
+        ("OPERATE\nPERMX 1 3 1 2 1 1 POLY PORO 1 2 /\n/", "`OPERATE`"),
+        ("INCLUDE\n'missing.inc' /", "missing.inc"),
+        ("INCLUDE\n'./a.grdecl' /", "cycle"),
+        ("MULTIPLY\nPERMX 2 1 4 1 2 1 1 /\n/", "within the grid"),
+        ("EQUALS\nPERMX 2 1 1 1 1 1 1 /\nPERMX 3 2* 2 2 /\n/", "all six bounds"),
         ("PERMX\n999999999999*1 /", "999999999999 values"),
         ("PERMX\n3*1 2", "truncated"),
-        ("PERMX\n6* /", "default"),
     ] {
-        assert_bad("a.grdecl", format!("PERMX\n6*1 /\n{more}\n"), GRID, &[word]);
+        assert_refused(&problem(&deck(more).path, GRID, ""), &[word, "a.grdecl"]);
     }
+    assert_bad("a.grdecl", "PERMX\n1 2* 4 5 6 /", GRID, &["(2, 1, 1)", "default"]);
+    let file = deck("MULTZ\n6*0 /\nEQUALS\nNTG 0.5 /\nACTNUM 1 /\n/\nDX\n3*1 3*2 /");
+    let notes = run(&problem(&file.path, GRID, ", array: \"PERMX\"")).notes().concat();
+    assert!(
+        ["MULTZ", "NTG", "ACTNUM", "uneven"].iter().all(|word| notes.contains(word)),
+        "{notes}"
+    );
+}
+
+#[test]
+fn tables_with_labels_and_coordinates() {
+    for text in [
+        ",0,1,2\n0,1,2.5,4\n1,8,16,32\n",
+        "\t0\t1\t2\n0\t1\t2.5\t4\n1\t8\t16\t32\n",
+        "0,1,2\n1.0,2.5,4.0\n8.0,16.0,32.0\n",
+        "\"\";\"V1\";\"V2\";\"V3\"\n\"1\";1;2,5;4\n\"2\";8;16;32\n",
+        "\"V1\" \"V2\" \"V3\"\n\"1\" 1 2.5 4\n\"2\" 8 16 32\n",
+        "top,1,2.5,4\nbottom,8,16,32\n",
+        "rock,Y [m],X [m],k\nfine sand,7,0,8\nclay #2,5,0,1\nclay,7,2,32\nclay,5,2,4\nclay,7,1,16\nclay,5,1,2.5\n",
+        "a field\n1 3 2 1\nk\n1\n2.5\n4\n8\n16\n32\n",
+    ] {
+        assert_reads("a.csv", text, "", "", VALUES);
+    }
+    let points = "0 1 8\n1 1 16\n2 1 32\n0 0 1\n1 0 2.5\n2 0 4\n";
+    assert_reads("a.xyz", points, "", ", array: 3", VALUES);
+    assert_reads(
+        "a.dat",
+        format!("title\n3\nx\ny\nperm mD\n{points}"),
+        "",
+        ", array: \"perm mD\"",
+        VALUES,
+    );
+    assert_bad("a.xyz", points, "", &["may be coordinates"]);
+    assert_bad("a.csv", "x,y,k\n0,0,1\n1,0,1\n0,1,1\n", "", &["[2, 2] cells", "3 rows"]);
+    assert_bad("a.csv", "x,y,k\n0,0,1\n1,0,1\n0,1,1\n1,0,2\n", "", &["(1, 0) has two rows"]);
+    assert_bad("a.csv", "#DIV/0!,2,3\n1,2,3\n4,5,6\n", "", &["line 1", "#DIV/0!"]);
+    assert_bad("a.csv", "1.250;535;3\n1;2;3\n", "", &["thousands"]);
 }
 
 pub fn legacy_vtk(form: &str, data: &[u8]) -> Vec<u8> {

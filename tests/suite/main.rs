@@ -8,6 +8,7 @@ mod data_files;
 mod effective;
 mod factorization;
 mod fixtures;
+mod images;
 mod krylov;
 mod manual;
 mod matrices;

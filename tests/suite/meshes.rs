@@ -310,3 +310,15 @@ fn bilinear_elements_on_a_grid_meet_nafems_t4_and_closed_forms() {
     assert_near(channel.effective().unwrap().along["x"], 0.5, 1e-12);
     assert_eq!(channel.effective().unwrap().along["y"], 0.0);
 }
+
+#[test]
+fn a_name_may_have_several_numbers_and_nodes_their_parameters() {
+    let text = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n5\n1 1 \"hot\"\n1 2 \"hot\"\n1 3 \"cold\"\n\
+                2 4 \"metal\"\n2 5 \"metal\"\n$EndPhysicalNames\n$ParametricNodes\n6\n1 0 0 0 0 1\n2 0 1 0 1 1 0.5\n\
+                3 0 2 0 0 2\n4 1 0 0 0 3\n5 1 1 0 2 1 0.5 0.5\n6 1 2 0 0 4\n$EndParametricNodes\n$Elements\n6\n\
+                1 1 1 1 1 2\n2 1 1 2 2 3\n3 1 1 3 4 5\n4 1 1 3 5 6\n5 3 1 4 1 4 5 2\n6 3 1 5 2 5 6 3\n$EndElements\n";
+    let fields = r#"a: Regions({"metal": 3}), boundary: {"hot": Neumann(1), "cold": Dirichlet(0)}"#;
+    let solution = solve(&on(&Saved::new("a.msh", text), fields));
+    assert_near(solution.flux["cold"], 2.0, 1e-12);
+    assert_near(solution.max, 1.0 / 3.0, 1e-12);
+}

@@ -4,6 +4,7 @@
 
 use crate::data_files::{DECK, legacy_vtk, npy, tiff, vti};
 use crate::fixtures::Saved;
+use crate::images::{Field, PIXELS, bmp, gzip, metaimage, npz, nrrd, png, tagged};
 use crate::meshes::Mesh;
 use phif::{Comparison, Problem};
 use rand::{RngExt, SeedableRng};
@@ -83,6 +84,18 @@ fn gridded_data() {
         ("a.asc", "ncols 3\nnrows 2\ncellsize 1\nnodata_value -9\n1 2 3\n4 -9 6\n".into()),
         ("a.npy", npy("<u2", true, "(2, 3)", [1; 12])),
         ("a.tif", tiff(true, 8, 0, &[&[1; 6]])),
+        ("b.tif", tagged(&[(&[251, 7], &[(259, Field::Short(32773)), (33550, Field::Reals(vec![1.0; 3])), (42113, Field::Text("9"))])])),
+        ("c.tif", tagged(&[(&[1; 18], &[(258, Field::Short(12)), (322, Field::Short(4)), (323, Field::Short(3)), (270, Field::Text("images=1"))])])),
+        ("a.png", png(png::ColorType::Grayscale, &PIXELS, &[])),
+        ("a.bmp", bmp(PIXELS)),
+        ("a.npz", npz(&["a.npy"])),
+        ("a.csv.gz", gzip("1,2,3\n4,5,6\n")),
+        ("a.nrrd", nrrd("type: uchar\nsizes: 3 2\nkinds: domain domain\nencoding: gzip\nspace directions: (1,0) (0,1)", &gzip(PIXELS))),
+        ("a.mha", metaimage("ElementType = MET_UCHAR\nHeaderSize = 0\nElementSpacing = 1 1", &PIXELS)),
+        ("b.csv", ",0,1,2\n0,1,2,3\n1,4,5,6\n".into()),
+        ("c.csv", "x,y,rock,k\n0,0,a,1\n0,1,b,2\n1,0,a,1\n1,1,b,2\n2,0,a,1\n2,1,b,2\n".into()),
+        ("a.gslib", "title\n1 3 2 1\nk\n1\n2\n3\n4\n5\n6\n".into()),
+        ("a.inc", "DIMENS\n3 2 1 /\nEQUALS\n'PERMX' 1 /\n/\nBOX\n1 2 1 1 1 1 /\nPERMX\n2*3 /\nADD\nPERMX 1 /\n/\n".into()),
         ("a.vtk", legacy_vtk("ASCII", b"1 2 3 4 5 6")),
         ("b.vtk", legacy_vtk("BINARY", &[0; 24])),
         ("a.vti", vti("", "format='appended' offset='0'/>", &appended)),

@@ -6,7 +6,7 @@ mod recast;
 use super::numbering::Role;
 use super::{Discrete, Load, Numbering, Scheme, Snapshot, Weights};
 use crate::accuracy::{Balance, Flows, MatrixBalance};
-use crate::domain::{Array, Dataset, Location, Point, Shape};
+use crate::domain::{Array, Dataset, Point, Shape};
 use crate::error::{Error, Result};
 use crate::field::Places;
 use crate::linalg::vector::dot;
@@ -57,7 +57,10 @@ impl Given {
     }
 
     /// A system with the same solutions that the symmetric methods can take, if there is one.
-    pub fn recast(&self) -> Result<Option<Discrete<'_>>> {
+    pub fn recast(&self, may_symmetrize: bool) -> Result<Option<Discrete<'_>>> {
+        if !may_symmetrize && !self.system.is_symmetric() {
+            return Ok(None);
+        }
         let found = Recast::find(&self.system)?;
         Ok(found.map(|(recast, system)| self.solved_as(system.into(), recast)))
     }
@@ -148,14 +151,12 @@ impl Scheme for Algebraic<'_> {
         ))
     }
 
-    fn dataset(&self, snapshot: &Snapshot<'_>) -> Result<Dataset> {
-        let array = Array {
-            name: "solution".into(),
-            location: Location::Points,
-            components: 1,
-            values: snapshot.values(),
-        };
-        Ok(Dataset { shape: Shape::Rows(self.count()), arrays: vec![array], hidden: None })
+    fn arrays<'s>(&'s self, snapshot: &'s Snapshot<'_>) -> Result<Vec<Array<'s>>> {
+        Ok(vec![self.unknown_array("solution", vec![&snapshot.x.high])])
+    }
+
+    fn dataset<'s>(&'s self, arrays: Vec<Array<'s>>) -> Dataset<'s> {
+        Dataset { shape: Shape::Rows(self.count()), arrays, is_hidden: None }
     }
 
     fn has_geometry(&self) -> bool {

@@ -12,7 +12,7 @@ use super::equation::assign_sides;
 use super::numbering::Role;
 use super::pieces::{Piece, Unknowns, number_unknowns};
 use super::{Boundary, Discrete, Equation, Load, Numbering, Scheme, Snapshot, Weights};
-use crate::domain::{Dataset, Point};
+use crate::domain::{Array, Dataset, Point, Shape};
 use crate::error::{Error, Result};
 use crate::field::{Field, Places, Range};
 use crate::linalg::NONE;
@@ -153,16 +153,21 @@ impl<'a> FiniteElements<'a> {
         }
         let mut entries = vec![None; mesh.groups.len()];
         for (entry, boundary) in boundaries.iter().enumerate().filter(|named| !named.1.is_rest()) {
-            let group =
-                mesh.group_named(&boundary.name, false).map_err(|error| error.under("boundary"))?;
-            let is_present =
-                (mesh.cells..mesh.elements.len()).any(|e| mesh.groups_of(e).contains(&group));
+            let mut groups = mesh
+                .groups_named(&boundary.name, false)
+                .map_err(|error| error.under("boundary"))?;
+            let has_elements = |group| {
+                (mesh.cells..mesh.elements.len()).any(|e| mesh.groups_of(e).contains(group))
+            };
+            let is_present = groups.iter().any(has_elements);
+            groups.retain(|&group| {
+                boundary.is_dirichlet() || mesh.groups[group].dimension + 1 >= mesh.dimension
+            });
             let fault = if !is_present {
                 "has no elements on the mesh"
-            } else if mesh.groups[group].dimension + 1 < mesh.dimension && !boundary.is_dirichlet()
-            {
+            } else if groups.is_empty() {
                 "has no area, so it can only be held by `Dirichlet`"
-            } else if entries[group].replace(entry).is_some() {
+            } else if groups.iter().any(|&group| entries[group].replace(entry).is_some()) {
                 "is given twice, by name and by number"
             } else {
                 continue;
@@ -388,8 +393,19 @@ impl Scheme for FiniteElements<'_> {
         Ok(weights)
     }
 
-    fn dataset(&self, snapshot: &Snapshot<'_>) -> Result<Dataset> {
+    fn arrays<'s>(&'s self, snapshot: &'s Snapshot<'_>) -> Result<Vec<Array<'s>>> {
         self.view(snapshot)
+    }
+
+    fn dataset<'s>(&'s self, arrays: Vec<Array<'s>>) -> Dataset<'s> {
+        let shape =
+            self.space.grid.map_or_else(|| Shape::Mesh(self.space.mesh.clone()), Shape::Grid);
+        let is_hidden = Box::new(|cell: usize| !self.is_active[cell]);
+        Dataset {
+            shape,
+            arrays,
+            is_hidden: self.is_active.contains(&false).then_some(is_hidden as _),
+        }
     }
 
     fn uniform_conductivity(&self) -> Option<f64> {

@@ -4,7 +4,7 @@ use super::FiniteElements;
 use super::assembly::integral;
 use super::space::{Rule, Sample, combine, dot};
 use crate::discretize::{Scheme, Snapshot};
-use crate::domain::{Array, Dataset, Location, Point, Shape};
+use crate::domain::{Array, Fill, Location, Point};
 use crate::error::Result;
 use crate::linalg::sparse::Rows;
 use crate::linalg::wide::Wide;
@@ -86,7 +86,7 @@ impl FiniteElements<'_> {
     }
 
     /// `a` and the flux are given for each cell, since they jump between cells.
-    pub(super) fn view(&self, snapshot: &Snapshot<'_>) -> Result<Dataset> {
+    pub(super) fn view<'s>(&'s self, snapshot: &'s Snapshot<'_>) -> Result<Vec<Array<'s>>> {
         let (mesh, components) = (&self.space.mesh, self.a.components.len());
         let mut flux = vec![0.0; 3 * mesh.cells];
         flux.par_chunks_mut(3).enumerate().filter(|cell| self.is_active[cell.0]).try_for_each(
@@ -105,35 +105,34 @@ impl FiniteElements<'_> {
                 Result::Ok(())
             },
         )?;
-        let shown = |cell: usize| {
-            self.a.at_centre(cell).0.map(|a| if self.is_active[cell] { a } else { 0.0 })
+        let a = move |cell: usize, tuple: &mut [f64]| {
+            let a = if self.is_active[cell] { self.a.at_centre(cell).0 } else { [0.0; 6] };
+            tuple.copy_from_slice(&a[..components]);
         };
-        let a = (0..mesh.cells).flat_map(|cell| shown(cell).into_iter().take(components)).collect();
-        let on_cells = |name: &str, components, values| Array {
+        let on_cells = |name: &str, components, fill: Fill<'s>| Array {
             name: name.into(),
             location: Location::Cells,
             components,
-            values,
+            fill,
         };
         let mut arrays = vec![
-            self.site_array("u", snapshot.values()),
-            on_cells("a", components, a),
-            on_cells("flux", 3, flux),
+            self.site_array("u", 1, Box::new(|site, u| u[0] = snapshot.value(site))),
+            on_cells("a", components, Box::new(a)),
+            on_cells(
+                "flux",
+                3,
+                Box::new(move |cell, tuple| tuple.copy_from_slice(&flux[3 * cell..][..3])),
+            ),
         ];
         if self.space.grid.is_none() {
-            let region = |cell| {
-                mesh.groups_of(cell).first().map_or(0.0, |&group| mesh.groups[group].number as f64)
+            let region = |cell, number: &mut [f64]| {
+                number[0] = mesh
+                    .groups_of(cell)
+                    .first()
+                    .map_or(0.0, |&group| mesh.groups[group].number as f64);
             };
-            arrays.push(on_cells("region", 1, (0..mesh.cells).map(region).collect()));
+            arrays.push(on_cells("region", 1, Box::new(region)));
         }
-        let hidden = self
-            .is_active
-            .contains(&false)
-            .then(|| self.is_active.iter().map(|active| !active).collect());
-        Ok(Dataset {
-            shape: self.space.grid.map_or_else(|| Shape::Mesh(mesh.clone()), Shape::Grid),
-            arrays,
-            hidden,
-        })
+        Ok(arrays)
     }
 }

@@ -76,13 +76,8 @@ impl ElementSpace {
     }
 
     pub fn of_grid(grid: Grid) -> Self {
-        let (sites, points) = (
-            grid.sites(Centering::Nodes),
-            Grid { periodic: [false; 3], ..grid }.sites(Centering::Nodes),
-        );
-        let site = |point| {
-            sites.site(from_fn(|axis| points.index(point)[axis] % sites.shape[axis])) as u32
-        };
+        let (sites, points) = (grid.sites(Centering::Nodes), grid.corners());
+        let site = |point| sites.site_of(point) as u32;
         let wrapped = (sites.len() < points.len()).then(|| (0..points.len()).map(site).collect());
         Self { mesh: Arc::new(Mesh::of_grid(&grid)), grid: Some(grid), wrapped }
     }

@@ -13,7 +13,7 @@ use super::equation::{assign_sides, empty_domain, outside, steps_within};
 use super::numbering::Role;
 use super::pieces::Unknowns;
 use super::{Boundary, Discrete, Equation, Load, Numbering, Scheme, Snapshot, Weights};
-use crate::domain::{Centering, Dataset, GridSites, Point};
+use crate::domain::{Array, Centering, Dataset, GridSites, Point, Shape};
 use crate::error::{Error, Result};
 use crate::field::{Field, Places, Range, Samples, Subset};
 use crate::linalg::sparse::{Matrix, from_rows};
@@ -432,8 +432,14 @@ impl Scheme for Stencil<'_> {
         self.interpolate(point, snapshot)
     }
 
-    fn dataset(&self, snapshot: &Snapshot<'_>) -> Result<Dataset> {
-        self.view(snapshot)
+    fn arrays<'s>(&'s self, snapshot: &'s Snapshot<'_>) -> Result<Vec<Array<'s>>> {
+        Ok(self.view(snapshot))
+    }
+
+    fn dataset<'s>(&'s self, arrays: Vec<Array<'s>>) -> Dataset<'s> {
+        let is_hidden = Box::new(|site| !self.numbering.is_inside(site));
+        let is_hidden = self.numbering.has_holes().then_some(is_hidden as _);
+        Dataset { shape: Shape::Grid(self.sites.grid), arrays, is_hidden }
     }
 
     fn uniform_conductivity(&self) -> Option<f64> {

@@ -2,10 +2,8 @@
 
 use super::Stencil;
 use crate::discretize::{Scheme, Snapshot, Weights};
-use crate::domain::{Centering, Dataset, Point, Shape};
+use crate::domain::{Array, Centering, Point};
 use crate::error::Result;
-use crate::field::Samples;
-use rayon::prelude::*;
 
 impl Stencil<'_> {
     /// Multilinear weights, over the sites that can be reached from the site at `home`.
@@ -70,23 +68,26 @@ impl Stencil<'_> {
         Ok(flux)
     }
 
-    pub(super) fn view(&self, snapshot: &Snapshot<'_>) -> Result<Dataset> {
-        let sites = 0..self.sites.len();
-        let mut flux = vec![0.0; 3 * sites.len()];
-        let inside =
-            flux.par_chunks_mut(3).enumerate().filter(|(site, _)| self.numbering.is_inside(*site));
-        inside.try_for_each(|(site, flux)| {
-            self.flux(site, snapshot).map(|value| flux.copy_from_slice(&value))
-        })?;
-        let axes = &self.a[..self.equation.a.fields().len()];
-        let shown =
-            |a: &Samples, site| if self.numbering.is_inside(site) { a.at(site) } else { 0.0 };
-        let a = sites.clone().flat_map(|site| axes.iter().map(move |a| shown(a, site))).collect();
-        let hidden: Vec<bool> = sites.map(|site| !self.numbering.is_inside(site)).collect();
-        let arrays = [("u", snapshot.values()), ("a", a), ("flux", flux)];
-        let array = |(name, values)| self.site_array(name, values);
-        let (shape, hidden) =
-            (Shape::Grid(self.sites.grid), hidden.contains(&true).then_some(hidden));
-        Ok(Dataset { shape, arrays: arrays.map(array).into(), hidden })
+    pub(super) fn view<'s>(&'s self, snapshot: &'s Snapshot<'_>) -> Vec<Array<'s>> {
+        let u = |site, u: &mut [f64]| u[0] = snapshot.value(site);
+        let a = |site, tuple: &mut [f64]| {
+            for (value, a) in tuple.iter_mut().zip(&self.a) {
+                *value = if self.numbering.is_inside(site) { a.at(site) } else { 0.0 };
+            }
+        };
+        let flux = |site, tuple: &mut [f64]| {
+            // It fails only on a boundary value that the load has refused already.
+            let flux = if self.numbering.is_inside(site) {
+                self.flux(site, snapshot)
+            } else {
+                Ok([0.0; 3])
+            };
+            tuple.copy_from_slice(&flux.unwrap_or([f64::NAN; 3]));
+        };
+        vec![
+            self.site_array("u", 1, Box::new(u)),
+            self.site_array("a", self.equation.a.fields().len(), Box::new(a)),
+            self.site_array("flux", 3, Box::new(flux)),
+        ]
     }
 }

@@ -2,6 +2,7 @@
 
 mod cursor;
 
+use super::format::{Format, extension};
 use super::numbers::{Binary, ByteOrder, damaged};
 use crate::domain::{Elements, Group, Kind, Mesh, Point};
 use crate::error::{Error, Result};
@@ -32,25 +33,16 @@ struct Parsed {
 
 pub(crate) fn read(path: &Path, memory: MemoryLimit, notes: &mut Vec<String>) -> Result<Mesh> {
     // A mesh and its search for faces take some twenty times the bytes of the tersest file.
-    parse(super::read(path, memory.headroom() / 20)?, notes)
-        .map_err(|error| error.about(path.display()))
+    let bytes = super::read(path, memory.headroom() / 20)?;
+    let mesh = match Format::of(&bytes, &extension(path)) {
+        Format::Gmsh | Format::Unmarked => parse(bytes, notes),
+        other => Err(other.refusal("a Gmsh mesh")),
+    };
+    mesh.map_err(|error| error.about(path.display()))
 }
 
-pub(crate) fn parse(mut bytes: Vec<u8>, notes: &mut Vec<String>) -> Result<Mesh> {
-    // Only text can be decoded: in a binary file that would change the numbers.
-    if !bytes.contains(&b'\n')
-        || matches!(
-            bytes[..],
-            [0xFF, 0xFE, ..]
-                | [0xFE, 0xFF, ..]
-                | [0xEF, 0xBB, 0xBF, ..]
-                | [b'$', 0, ..]
-                | [0, b'$', ..]
-        )
-    {
-        bytes = super::text::decode(bytes)?.into_bytes();
-    }
-
+pub(crate) fn parse(bytes: Vec<u8>, notes: &mut Vec<String>) -> Result<Mesh> {
+    let bytes = super::text::narrowed(bytes)?;
     let (mut cursor, mut parsed) =
         (Cursor::new(&bytes), Parsed { memberships: vec![vec![]], ..Parsed::default() });
     parsed.sections(&mut cursor, notes).map_err(|error| cursor.place(error))?;
@@ -78,7 +70,11 @@ impl Parsed {
                     if is_version_4 { self.nodes_4(cursor) } else { self.nodes_2(cursor) }?;
                     self.sort_tags()?;
                 }
-                ("nodes", ..) => {
+                ("parametricnodes", true, false) if self.points.is_empty() => {
+                    self.parametric_nodes_2(cursor)?;
+                    self.sort_tags()?;
+                }
+                ("nodes" | "parametricnodes", ..) => {
                     return Err(Error::input("it has several `$Nodes` sections", CONVERT));
                 }
                 ("elements", _, true) => self.elements_4(cursor)?,
@@ -104,7 +100,9 @@ impl Parsed {
         } else {
             Err(Error::input(
                 "it is not a Gmsh mesh of format 2.2 or 4.1: `$MeshFormat` is missing",
-                CONVERT,
+                "convert an old Gmsh file with `gmsh old.msh -save -format msh41 -o new.msh`, and \
+                 another program's, such as Ansys's, with `meshio convert FILE part.msh \
+                 --output-format gmsh22`",
             ))
         }
     }
@@ -205,6 +203,19 @@ impl Parsed {
             self.tags.push((cursor.size()?, place as u32));
             self.point(cursor)
         })
+    }
+
+    /// Each node also has the dimension and the tag of its entity, and its place on a curve or surface.
+    fn parametric_nodes_2(&mut self, cursor: &mut Cursor<'_>) -> Result<()> {
+        for place in 0..cursor.count_line()? {
+            self.tags.push((cursor.size()?, place as u32));
+            self.point(cursor)?;
+            let (dimension, _entity) = (cursor.int()?, cursor.int()?);
+            for _ in 0..if dimension < 3 { dimension } else { 0 } {
+                cursor.real()?;
+            }
+        }
+        Ok(())
     }
 
     /// The number of blocks in a section of format 4.1. Its total and range of tags are not needed.

@@ -56,17 +56,8 @@ pub(super) fn read(text: &str, _: &Request<'_>) -> Result<Contents> {
             values.len()
         )));
     }
-    let values: Vec<f64> = values.chunks_exact(columns).rev().flatten().copied().collect();
-    let no_data = no_data.unwrap_or(-9999.0);
-    // A header often gives the no-data value of single-precision data with other digits.
-    let is_missing = |&value: &f64| {
-        (value - no_data).abs() <= 1e-7 * no_data.abs() || (value.is_nan() && no_data.is_nan())
-    };
-    let missing = values.iter().map(is_missing).collect();
-    let contents =
-        Contents { missing, ..Contents::new(values, Extent::Counts(vec![columns, rows])) };
-    Ok(match dx.or(size).zip(dy.or(size)) {
-        Some((dx, dy)) => contents.noting_spacing(&[dx, dy]),
-        None => contents,
-    })
+    let mut contents = Contents::new(values, Extent::Counts(vec![columns, rows]));
+    contents.mirror(1, &[columns, rows]);
+    contents.mark_missing(no_data.unwrap_or(-9999.0));
+    Ok(contents.with_spacing(&Vec::from_iter([dx, dy].into_iter().map_while(|own| own.or(size)))))
 }

@@ -6,11 +6,9 @@ use crate::field::Extent;
 use crate::io::numbers::{Binary, ByteOrder, damaged, total, truncated};
 use rayon::prelude::*;
 
-pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
-
-pub(super) fn read(bytes: &[u8], request: &Request<'_>) -> Result<Contents> {
+pub(super) fn read(mut bytes: Vec<u8>, request: &Request<'_>) -> Result<Contents> {
     let (header, data) =
-        split(bytes).ok_or_else(|| damaged("it is truncated within its header"))?;
+        split(&bytes).ok_or_else(|| damaged("it is truncated within its header"))?;
     let header = String::from_utf8_lossy(header).replace('"', "'");
     let entry = |key: &str| {
         let value = header
@@ -41,24 +39,27 @@ pub(super) fn read(bytes: &[u8], request: &Request<'_>) -> Result<Contents> {
             "save one of shape (nz, ny, nx)",
         ));
     }
-    request.reserve(count)?;
-    let values = if is_fortran && count > 0 {
+    request.reserve(count, kind)?;
+    if is_fortran && count > 0 {
         let [nx, ny, nz] = std::array::from_fn(|axis| counts.get(axis).copied().unwrap_or(1));
         let stored = |k: usize| k / nx / ny + nz * (k / nx % ny + ny * (k % nx));
-        (0..count)
-            .into_par_iter()
-            .map(|k| kind.value(&data[stored(k) * kind.size()..][..kind.size()], order))
-            .collect()
+        let mut turned = vec![0; data.len()];
+        turned.par_chunks_mut(kind.size()).enumerate().with_min_len(1 << 14).for_each(
+            |(k, value)| {
+                value.copy_from_slice(&data[stored(k) * kind.size()..][..kind.size()]);
+            },
+        );
+        bytes = turned;
     } else {
-        kind.decode(data, order)
-    };
+        bytes.drain(..bytes.len() - count * kind.size());
+    }
     let is_flat = counts.iter().filter(|&&count| count > 1).count() < 2 && request.cells.is_some();
     let extent = if is_flat || counts.len() < 2 {
         Extent::Flat("its array has one dimension".into())
     } else {
         Extent::Counts(counts)
     };
-    Ok(Contents::new(values, extent))
+    Ok(Contents::binary(bytes, kind, order, extent))
 }
 
 fn split(bytes: &[u8]) -> Option<(&[u8], &[u8])> {

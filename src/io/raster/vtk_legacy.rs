@@ -1,9 +1,10 @@
 //! VTK's legacy format, for `STRUCTURED_POINTS`, as text or binary.
 
-use super::vtk_xml::{Image, data_type};
+use super::vtk_image::{Image, data_type, unshaped};
 use super::{Contents, Request};
 use crate::error::{Error, Result};
-use crate::io::numbers::{Binary, ByteOrder, damaged, parse_real, total, truncated};
+use crate::io::numbers::{Binary, ByteOrder, damaged, parse_list, parse_real, total, truncated};
+use crate::io::vtk_writer::GHOSTS;
 
 struct Reader<'a> {
     rest: &'a [u8],
@@ -15,11 +16,13 @@ struct Array<'a> {
     on_cells: bool,
     components: usize,
     kind: Binary,
+    /// As text, a colour runs from 0 to 1 and stands for a byte.
+    is_colour: bool,
     data: &'a [u8],
 }
 
 pub(super) fn read(bytes: &[u8], request: &Request<'_>) -> Result<Contents> {
-    let mut reader = Reader { rest: bytes, is_binary: false };
+    let mut reader = Reader { rest: bytes.trim_ascii_start(), is_binary: false };
     // The version and the title.
     (0..2).for_each(|_| drop(reader.line()));
     let (mut image, mut arrays) = (Image::default(), Vec::new());
@@ -53,8 +56,10 @@ pub(super) fn read(bytes: &[u8], request: &Request<'_>) -> Result<Contents> {
                 }
                 (name, kind, [if more.is_empty() { 1 } else { count(3)? }, tuples])
             }
-            ("COLOR_SCALARS", [_, name, _]) if reader.is_binary => {
-                (name, &"unsigned_char", [count(2)?, tuples])
+            ("COLOR_SCALARS", [_, name, _]) => (name, &"unsigned_char", [count(2)?, tuples]),
+            ("LOOKUP_TABLE", [_, _, _]) => {
+                reader.data(total(&[4, count(2)?])?, Binary::U8)?;
+                continue;
             }
             ("VECTORS" | "NORMALS", [_, name, kind]) => (name, kind, [3, tuples]),
             ("TENSORS", [_, name, kind]) => (name, kind, [9, tuples]),
@@ -64,6 +69,9 @@ pub(super) fn read(bytes: &[u8], request: &Request<'_>) -> Result<Contents> {
                     "DIMENSIONS" => image.points = [count(1)?, count(2)?, count(3)?],
                     "SPACING" | "ASPECT_RATIO" => {
                         image.spacing = words.iter().filter_map(|word| parse_real(word)).collect()
+                    }
+                    "DIRECTION" => {
+                        image.direction = line.split_whitespace().filter_map(parse_real).collect()
                     }
                     "POINT_DATA" | "CELL_DATA" => {
                         (tuples, on_cells) = (count(1)?, keyword == "CELL_DATA")
@@ -92,21 +100,39 @@ pub(super) fn read(bytes: &[u8], request: &Request<'_>) -> Result<Contents> {
             on_cells,
             components: shape[0],
             kind,
+            is_colour: keyword == "COLOR_SCALARS",
             data,
         });
     }
-    let array =
-        &arrays[request.choose(&arrays.iter().map(|array| &array.name).collect::<Vec<_>>())?];
-    request.reserve(image.count(array.on_cells, array.components)?.min(array.data.len()))?;
-    let values = if reader.is_binary {
-        array.kind.decode(array.data, ByteOrder::Big)
-    } else {
-        Image::parse_text(array.data)?
-    };
-    image.contents(values, array.on_cells)
+    let (ghosts, arrays): (Vec<_>, Vec<_>) =
+        arrays.into_iter().partition(|array| array.name == GHOSTS);
+    let array = &arrays[request.choose(&Vec::from_iter(arrays.iter().map(|array| &array.name)))?];
+    let count = image.count(array.on_cells, array.components, array.kind)?;
+    request.reserve(
+        count.min(array.data.len()),
+        if reader.is_binary { array.kind } else { Binary::F64 },
+    )?;
+    let mut contents = image.shape(reader.decode(array)?, array.on_cells, array.components)?;
+    for flags in ghosts.iter().take(2) {
+        image.hide(&mut contents, array.on_cells, reader.decode(flags)?, flags.on_cells)?;
+    }
+    Ok(contents)
 }
 
 impl<'a> Reader<'a> {
+    fn decode(&self, array: &Array<'_>) -> Result<Contents> {
+        if self.is_binary {
+            return Ok(Contents::binary(array.data.into(), array.kind, ByteOrder::Big, unshaped()));
+        }
+        let mut values = parse_list(array.data)?;
+        if array.is_colour {
+            for value in &mut values {
+                *value = (255.0 * *value).round();
+            }
+        }
+        Ok(Contents::new(values, unshaped()))
+    }
+
     fn line(&mut self) -> String {
         let length =
             self.rest.iter().position(|&byte| byte == b'\n').map_or(self.rest.len(), |end| end + 1);

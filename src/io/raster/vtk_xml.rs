@@ -2,86 +2,14 @@
 //!
 //! Appended raw data make the file invalid as XML, so its tags are scanned here and not parsed.
 
+use super::vtk_image::{Image, data_type, unshaped};
 use super::{Contents, Request};
 use crate::error::{Error, Result};
-use crate::field::Extent;
-use crate::io::numbers::{Binary, ByteOrder, damaged, parse_real, total, truncated};
+use crate::io::input::MOST_DEFLATION;
+use crate::io::numbers::{Binary, ByteOrder, damaged, parse_list, parse_real, truncated};
+use crate::io::vtk_writer::GHOSTS;
 use base64::Engine;
 use std::io::Read;
-
-const GHOSTS: &str = "vtkGhostType";
-
-/// The geometry of an image, in either VTK format.
-#[derive(Default)]
-pub(super) struct Image {
-    pub points: [usize; 3],
-    pub spacing: Vec<f64>,
-}
-
-impl Image {
-    pub const CONVERT: &str = "in ParaView, apply Resample To Image and save one piece as .vti";
-
-    fn counts(&self, on_cells: bool) -> Vec<usize> {
-        let axes = &self.points[..if self.points[2] > 1 { 3 } else { 2 }];
-        axes.iter()
-            .map(|&points| if on_cells && points > 1 { points - 1 } else { points })
-            .collect()
-    }
-
-    /// The number of values that an array must have.
-    pub fn count(&self, on_cells: bool, components: usize) -> Result<usize> {
-        if components != 1 {
-            return Err(Error::input(
-                format!("the array has {components} components"),
-                "pick or save an array with one",
-            ));
-        }
-        total(&self.counts(on_cells))
-    }
-
-    pub fn parse_text(text: &[u8]) -> Result<Vec<f64>> {
-        let real = |word: &str| {
-            parse_real(word).ok_or_else(|| damaged(format!("`{word:.40}` is not a number")))
-        };
-        String::from_utf8_lossy(text).split_whitespace().map(real).collect()
-    }
-
-    pub fn contents(&self, values: Vec<f64>, on_cells: bool) -> Result<Contents> {
-        let counts = self.counts(on_cells);
-        if values.len() != total(&counts)? {
-            return Err(damaged(format!(
-                "its header promises {} values, and it holds {}",
-                total(&counts)?,
-                values.len()
-            )));
-        }
-        let spacing = self.spacing.get(..counts.len());
-        let contents = Contents::new(values, Extent::Counts(counts));
-        Ok(if let Some(spacing) = spacing { contents.noting_spacing(spacing) } else { contents })
-    }
-}
-
-/// A type by its name in either format.
-pub(super) fn data_type(name: &str) -> Result<Binary> {
-    Ok(match name.to_lowercase().as_str() {
-        "uint8" | "unsigned_char" => Binary::U8,
-        "int8" | "char" | "signed_char" => Binary::I8,
-        "uint16" | "unsigned_short" => Binary::U16,
-        "int16" | "short" => Binary::I16,
-        "uint32" | "unsigned_int" => Binary::U32,
-        "int32" | "int" | "vtkidtype" => Binary::I32,
-        "uint64" | "unsigned_long" | "vtktypeuint64" => Binary::U64,
-        "int64" | "long" | "vtktypeint64" => Binary::I64,
-        "float32" | "float" => Binary::F32,
-        "float64" | "double" => Binary::F64,
-        _ => {
-            return Err(Error::input(
-                format!("the type `{name:.40}` is not supported"),
-                "save the array as integers or floats",
-            ));
-        }
-    })
-}
 
 #[derive(Clone, Copy, Default)]
 struct Tag<'a> {
@@ -134,7 +62,10 @@ pub(super) fn read(bytes: &[u8], request: &Request<'_>) -> Result<Contents> {
     {
         match tag.name() {
             "VTKFile" => file.root = tag,
-            "ImageData" => image.spacing = tag.numbers("Spacing"),
+            "ImageData" => {
+                (image.spacing, image.direction) =
+                    (tag.numbers("Spacing"), tag.numbers("Direction"))
+            }
             "Piece" => {
                 let [x0, x1, y0, y1, z0, z1] = tag.numbers("Extent")[..] else { continue };
                 (image.points, pieces) =
@@ -162,30 +93,31 @@ pub(super) fn read(bytes: &[u8], request: &Request<'_>) -> Result<Contents> {
     let (ghosts, arrays): (Vec<_>, Vec<_>) =
         arrays.into_iter().partition(|array| name(array) == GHOSTS);
     let (tag, on_cells) = arrays[request.choose(&arrays.iter().map(name).collect::<Vec<_>>())?];
-    let count = image
-        .count(on_cells, tag.numbers("NumberOfComponents").first().map_or(1, |&n| n as usize))?;
-    // Deflate shrinks data by a factor of 1032 at most.
-    if count / 1032 > bytes.len() {
-        return Err(truncated(count, bytes.len(), "values, in more bytes"));
-    }
-    request.reserve(count)?;
-    let mut contents = image.contents(file.values(tag, count)?, on_cells)?;
-    if let Some((tag, _)) = ghosts.into_iter().find(|ghosts| on_cells && ghosts.1) {
-        let flags = image.contents(file.values(tag, count)?, true)?.values;
-        contents.missing = flags
-            .into_iter()
-            .map(|flags| flags as u8 & crate::io::vtk_writer::HIDDEN_CELL != 0)
-            .collect();
+    let components = tag.numbers("NumberOfComponents").first().map_or(1, |&n| n as usize);
+    let decode = |tag: Tag<'_>, on_cells, components| {
+        let kind = data_type(tag.attribute("type").unwrap_or(""))?;
+        let count = image.count(on_cells, components, kind)?;
+        if count / MOST_DEFLATION > bytes.len() {
+            return Err(truncated(count, bytes.len(), "values, in more bytes"));
+        }
+        request.reserve(count, kind)?;
+        file.values(tag, kind, count)
+    };
+    let mut contents = image.shape(decode(tag, on_cells, components)?, on_cells, components)?;
+    for (flags, of_cells) in ghosts.into_iter().take(2) {
+        image.hide(&mut contents, on_cells, decode(flags, of_cells, 1)?, of_cells)?;
     }
     Ok(contents)
 }
 
 impl File<'_> {
-    fn values(&self, array: Tag<'_>, count: usize) -> Result<Vec<f64>> {
+    fn values(&self, array: Tag<'_>, kind: Binary, count: usize) -> Result<Contents> {
         let appended = || self.appended.get(array.attribute("offset")?.parse().ok()?..);
         let decoded;
         let stream = match (array.attribute("format"), appended()) {
-            (Some("ascii"), _) => return Image::parse_text(array.text.as_bytes()),
+            (Some("ascii"), _) => {
+                return Ok(Contents::new(parse_list(array.text.as_bytes())?, unshaped()));
+            }
             (Some("appended"), Some(data)) if self.appended_is_raw => data,
             (format, data) => {
                 decoded = from_base64(if format == Some("appended") {
@@ -201,7 +133,6 @@ impl File<'_> {
         } else {
             ByteOrder::Little
         };
-        let kind = data_type(array.attribute("type").unwrap_or(""))?;
         let is_compressed = match self.root.attribute("compressor") {
             None | Some("") => false,
             Some("vtkZLibDataCompressor") => true,
@@ -214,10 +145,8 @@ impl File<'_> {
         };
         let width = if self.root.attribute("header_type") == Some("UInt64") { 8 } else { 4 };
         let bytes = unpack(stream, width, order, is_compressed, count * kind.size());
-        Ok(kind.decode(
-            &bytes.ok_or_else(|| damaged("an array is truncated or has the wrong size"))?,
-            order,
-        ))
+        let bytes = bytes.ok_or_else(|| damaged("an array is truncated or has the wrong size"))?;
+        Ok(Contents::binary(bytes, kind, order, unshaped()))
     }
 }
 

@@ -2,15 +2,13 @@
 
 mod chart;
 mod picture;
-mod slice;
 
 use super::Report;
 use super::table::{HEADINGS, cells, grouped, seconds};
-use crate::domain::Dataset;
+use crate::domain::Slice;
 use crate::memory::format_bytes;
 use crate::task::Run;
 use chart::{Chart, Series};
-use slice::Slice;
 use std::fmt::{Result, Write};
 
 /// The colours of Okabe and Ito, which stay distinct with colour blindness, and three more.
@@ -51,7 +49,7 @@ fn write_legend<'a>(out: &mut String, names: impl Iterator<Item = (usize, &'a st
 
 pub(super) fn page(
     report: &Report,
-    dataset: Option<&Dataset>,
+    slices: &[Slice],
 ) -> std::result::Result<String, std::fmt::Error> {
     let (mut page, title) = (
         String::new(),
@@ -73,7 +71,7 @@ pub(super) fn page(
     write_convergence(out, &report.runs)?;
     write_costs(out, &report.runs)?;
     write_break_even(out, &report.runs)?;
-    dataset.map_or(Ok(()), |dataset| write_fields(out, dataset))?;
+    write_fields(out, slices)?;
     write_levels(out, &report.runs)?;
     Ok(page + "</body></html>\n")
 }
@@ -283,12 +281,9 @@ fn write_break_even(out: &mut String, runs: &[Run]) -> Result {
     )
 }
 
-fn write_fields(out: &mut String, dataset: &Dataset) -> Result {
-    const SHOWN: [&str; 5] = ["a_true", "a", "u", "sample_1", "variance"];
-    let slice = |name| {
-        Some((name, Slice::new(dataset, dataset.arrays.iter().find(|array| array.name == name)?)?))
-    };
-    let slices: Vec<(&str, Slice)> = SHOWN.into_iter().filter_map(slice).collect();
+fn write_fields(out: &mut String, slices: &[Slice]) -> Result {
+    let named = |name| Some((name, slices.iter().find(|slice| slice.name == name)?));
+    let slices: Vec<(&str, &Slice)> = Slice::SHOWN.into_iter().filter_map(named).collect();
     let Some((_, first)) = slices.first() else { return Ok(()) };
     let plane =
         first.plane.as_ref().map_or(String::new(), |plane| format!(" in the plane {plane}"));

@@ -1,7 +1,7 @@
 //! Fields and clouds of points as inline PNG images.
 
 use super::escape;
-use super::slice::Slice;
+use crate::domain::Slice;
 use crate::domain::{Point, bounding_box, brief};
 use base64::Engine;
 use std::fmt::{Result, Write};

@@ -85,12 +85,8 @@ pub(super) fn invert(job: &mut Job<'_>, settings: &Invert) -> Result<()> {
         };
         (inversion.error_initial, inversion.error_final) =
             (error(&|_| 0.0), error(&|cell| m[cell]));
-        let a = survey.guess.iter().zip(&truth).map(|(guess, m)| guess * m.exp()).collect();
-        job.findings
-            .dataset
-            .iter_mut()
-            .zip([a])
-            .for_each(|(dataset, a)| dataset.arrays.push(discrete.scheme.site_array("a_true", a)));
+        let a = |cell: usize, a: &mut [f64]| a[0] = survey.guess[cell] * truth[cell].exp();
+        job.write(&discrete, vec![discrete.scheme.site_array("a_true", 1, Box::new(a))]);
     }
     job.findings.notes.push(format!(
         "the optimizer stopped after {} steps: {}; u is that of the first source",

@@ -2,7 +2,7 @@
 
 use crate::discretize::{Discrete, Equation, Load, Snapshot, Stencil, Weights};
 use crate::error::{Error, Result};
-use crate::field::{Conductivity, Extent, Field, Raster};
+use crate::field::{Conductivity, Extent, Field, Raster, Samples};
 use crate::io::measurements::Measurement;
 use crate::linalg::preconditioner::BoxedPreconditioner;
 use crate::linalg::wide::WideVector;
@@ -65,7 +65,9 @@ impl Survey<'_> {
         let values = Arc::new(self.guess.iter().zip(m).map(|(guess, m)| guess * m.exp()).collect());
         let raster = Raster {
             name: "the recovered field".into(),
-            values,
+            values: Samples::Each(values),
+            count: m.len(),
+            spacing: None,
             extent: Extent::Flat(String::new()),
             coverage: None,
         };

@@ -1,6 +1,6 @@
 //! Samples an array of a dataset on a plane through the middle of its domain.
 
-use crate::domain::{
+use super::{
     Array, Axis, Centering, Dataset, Grid, Kind, Location, Mesh, Point, Shape, bounding_box, brief,
 };
 use std::array::from_fn;
@@ -8,7 +8,8 @@ use std::array::from_fn;
 const PIXELS: f64 = 330.0;
 
 /// The first component at each pixel, from the bottom row up. It is NaN outside the domain.
-pub(super) struct Slice {
+pub(crate) struct Slice {
+    pub name: String,
     pub width: usize,
     pub values: Vec<f64>,
     /// Where the plane lies, in 3D.
@@ -16,8 +17,17 @@ pub(super) struct Slice {
 }
 
 impl Slice {
-    pub fn new(dataset: &Dataset, array: &Array) -> Option<Self> {
-        let is_shown = |cell: usize| dataset.hidden.as_ref().is_none_or(|hidden| !hidden[cell]);
+    /// The arrays that a report shows, in its order.
+    pub const SHOWN: [&str; 5] = ["a_true", "a", "u", "sample_1", "variance"];
+
+    pub fn all_of(dataset: &Dataset<'_>) -> Vec<Self> {
+        let shown = dataset.arrays.iter().filter(|array| Self::SHOWN.contains(&&*array.name));
+        shown.filter_map(|array| Self::new(dataset, array)).collect()
+    }
+
+    fn new(dataset: &Dataset<'_>, array: &Array<'_>) -> Option<Self> {
+        let is_shown =
+            |cell: usize| dataset.is_hidden.as_ref().is_none_or(|is_hidden| !is_hidden(cell));
         match &dataset.shape {
             Shape::Grid(grid) => Some(of_grid(grid, array, is_shown)),
             Shape::Mesh(mesh) => Some(of_mesh(mesh, array, is_shown)),
@@ -32,12 +42,18 @@ impl Slice {
     }
 }
 
+fn first_component(array: &Array<'_>, place: usize) -> f64 {
+    let mut tuple = [0.0; 6];
+    (array.fill)(place, &mut tuple[..array.components]);
+    tuple[0]
+}
+
 /// The pixels across and up, for a rectangle of this size. A thin one is stretched.
 fn pixel_counts(size: [f64; 2]) -> [usize; 2] {
     size.map(|length| (PIXELS * (length / size[0].max(size[1])).max(0.2)) as usize)
 }
 
-fn of_grid(grid: &Grid, array: &Array, is_shown: impl Fn(usize) -> bool) -> Slice {
+fn of_grid(grid: &Grid, array: &Array<'_>, is_shown: impl Fn(usize) -> bool) -> Slice {
     let normal = (0..3)
         .rev()
         .min_by_key(|&axis| grid.cells[axis].min(2))
@@ -45,10 +61,7 @@ fn of_grid(grid: &Grid, array: &Array, is_shown: impl Fn(usize) -> bool) -> Slic
         .unwrap_or(2);
     let axes = [[1, 2], [0, 2], [0, 1]][normal];
     let [width, height] = pixel_counts(axes.map(|axis| grid.length(axis)));
-    let (cells, nodes) = (
-        grid.sites(Centering::Cells),
-        Grid { periodic: [false; 3], ..*grid }.sites(Centering::Nodes),
-    );
+    let (cells, nodes) = (grid.sites(Centering::Cells), grid.corners());
     let value = |pixel: usize| {
         let mut fractions = [0.5; 3];
         (fractions[axes[0]], fractions[axes[1]]) = (
@@ -64,7 +77,7 @@ fn of_grid(grid: &Grid, array: &Array, is_shown: impl Fn(usize) -> bool) -> Slic
         } else {
             nodes.site(index(0.5, nodes.shape))
         };
-        if is_shown(cell) { array.values[place * array.components] } else { f64::NAN }
+        if is_shown(cell) { first_component(array, place) } else { f64::NAN }
     };
     let plane = (grid.dimension == 3).then(|| {
         format!(
@@ -73,7 +86,12 @@ fn of_grid(grid: &Grid, array: &Array, is_shown: impl Fn(usize) -> bool) -> Slic
             brief(grid.origin[normal] + 0.5 * grid.length(normal))
         )
     });
-    Slice { width, values: (0..width * height).map(value).collect(), plane }
+    Slice {
+        name: array.name.clone(),
+        width,
+        values: (0..width * height).map(value).collect(),
+        plane,
+    }
 }
 
 /// Triangles or tetrahedra, by their corners, that fill a cell.
@@ -109,7 +127,7 @@ fn barycentric(corners: &[Point], point: Point) -> [f64; 4] {
     from_fn(|k| volume(k) / volume(4))
 }
 
-fn of_mesh(mesh: &Mesh, array: &Array, is_shown: impl Fn(usize) -> bool) -> Slice {
+fn of_mesh(mesh: &Mesh, array: &Array<'_>, is_shown: impl Fn(usize) -> bool) -> Slice {
     let [low, high] = bounding_box(mesh.points.iter().copied());
     let (counts, z) =
         (pixel_counts([high[0] - low[0], high[1] - low[1]]), low[2].midpoint(high[2]));
@@ -134,8 +152,10 @@ fn of_mesh(mesh: &Mesh, array: &Array, is_shown: impl Fn(usize) -> bool) -> Slic
                 );
                 if weights.iter().all(|&weight| weight > -1e-9) {
                     let value = |node| {
-                        array.values[array.components
-                            * if array.location == Location::Cells { cell } else { node }]
+                        first_component(
+                            array,
+                            if array.location == Location::Cells { cell } else { node },
+                        )
                     };
                     values[j * counts[0] + i] =
                         nodes().zip(weights).map(|(node, weight)| weight * value(node)).sum();
@@ -144,6 +164,7 @@ fn of_mesh(mesh: &Mesh, array: &Array, is_shown: impl Fn(usize) -> bool) -> Slic
         }
     }
     Slice {
+        name: array.name.clone(),
         width: counts[0],
         values,
         plane: (mesh.dimension == 3).then(|| format!("z = {}", brief(z))),
