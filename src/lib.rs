@@ -32,7 +32,7 @@
 //! | To | See |
 //! |---|---|
 //! | run a problem file, with your own methods beside the built-in ones | [`Problem`], [`Comparison`], [`Report`] |
-//! | pick a preconditioner | [`OrthoPhif`], [`Phif`], [`Hif`], [`Amg`], [`Cholesky`], [`Lu`], [`IncompleteCholesky`], [`IncompleteLu`], [`BlockJacobi`], [`Diagonal`] |
+//! | pick a preconditioner | [`Multigrid`], [`OrthoPhif`], [`Phif`], [`Hif`], [`Amg`], [`Cholesky`], [`Lu`], [`IncompleteCholesky`], [`IncompleteLu`], [`BlockJacobi`], [`Diagonal`] |
 //! | pick a solver | [`Cg`], [`Minres`], [`Gmres`], [`BiCgStab`], [`solve_many`] |
 //! | draw samples or take a determinant | [`Factorization`], [`SquareRoot`] |
 //! | write a preconditioner | [`Preconditioner`], [`Method`], [`check_preconditioner`] |
@@ -71,12 +71,12 @@ pub use krylov::{
 pub use linalg::interop::{FromFaer, ToFaer};
 pub use linalg::operator::Operator;
 pub use linalg::preconditioner::{
-    BoxedPreconditioner, Details, Factor, Level, Preconditioner, SquareRoot,
+    BoxedPreconditioner, Details, Factor, Level, Preconditioner, Reduction, SquareRoot,
 };
 pub use linalg::sparse::Matrix;
 pub use precond::{
     Amg, BlockJacobi, Cholesky, Context, Diagonal, Identity, IncompleteCholesky, IncompleteLu, Lu,
-    Method,
+    Method, Multigrid,
 };
 pub use precond::{Conformance, check_preconditioner};
 pub use precond::{

@@ -3,6 +3,7 @@
 use crate::domain::{Grid, Point, describe_point};
 use crate::error::{Error, Result, suggest};
 use crate::field::{Conductivity, Field, Formula, Places, Range, Subset};
+use crate::linalg::index_set::IndexSet;
 use serde::Deserialize;
 
 #[derive(Clone)]
@@ -25,20 +26,13 @@ impl Equation {
             || self.boundaries.iter().filter_map(Boundary::formula).any(Formula::depends_on_time)
     }
 
-    /// Whether each place passes all masks.
-    pub(super) fn unmasked(&self, places: &dyn Places) -> Result<Vec<bool>> {
-        let mut passes = vec![true; places.count()];
+    /// The places that pass all masks.
+    pub(super) fn unmasked(&self, places: &dyn Places) -> Result<IndexSet> {
+        let mut passes = IndexSet::new(places.count(), |_| true);
         for mask in &self.masks {
-            let mask = mask.sample(
-                "mask",
-                Range::Any,
-                &Subset { places, is_used: |place| passes[place] },
-                0.0,
-            )?;
-            passes
-                .iter_mut()
-                .enumerate()
-                .for_each(|(place, passes)| *passes &= mask.at(place) != 0.0);
+            let is_used = |place| passes.contains(place);
+            let mask = mask.sample("mask", Range::Any, &Subset { places, is_used }, 0.0)?;
+            passes = passes.filtered(|place| mask.at(place) != 0.0);
         }
         Ok(passes)
     }

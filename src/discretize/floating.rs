@@ -79,7 +79,7 @@ impl Discrete<'_> {
     fn imbalance(&self, piece: &[u32], net: f64, gross: f64) -> Error {
         let numbering = self.scheme.numbering();
         let place = match piece.len() {
-            all if all == numbering.roles.len() => "the domain".into(),
+            all if all == numbering.count => "the domain".into(),
             _ => format!(
                 "the piece that holds {}",
                 self.scheme.sites().describe(numbering.sites[piece[0] as usize] as usize)

@@ -1,6 +1,6 @@
 //! Decides which of the separate pieces of a domain to solve for.
 
-use super::numbering::{Numbering, Role};
+use super::numbering::Numbering;
 use crate::error::{Error, Result};
 use crate::field::Places;
 use crate::linalg::pieces::NullSpace;
@@ -25,32 +25,30 @@ pub(super) struct Unknowns {
 
 /// Numbers the unknowns, leaving out pieces that nothing drives. `label` gives a site's piece.
 pub(super) fn number_unknowns(
-    mut roles: Vec<Role>,
+    mut numbering: Numbering,
     pieces: &[Piece],
-    label: impl Fn(usize) -> usize + Copy,
+    label: impl Fn(usize) -> usize + Copy + Sync,
     sites: &dyn Places,
 ) -> Result<Unknowns> {
     let is_driven = |piece: &Piece| piece.is_anchored || piece.has_source;
     // With nothing driven at all the matrix itself is what matters, as in a benchmark.
     let keep_all = !pieces.iter().any(is_driven);
     let is_idle = |piece: &Piece| !is_driven(piece) && (piece.sites == 1 || !keep_all);
-    for (site, role) in roles.iter_mut().enumerate().filter(|role| *role.1 == Role::Unknown) {
-        let piece = &pieces[label(site)];
-        if is_idle(piece) {
-            *role = Role::Idle;
-        } else if piece.sites == 1 && !piece.is_anchored {
-            let cause = format!(
-                "the sources do not balance: {}, has a source and no way out",
-                sites.describe(site)
-            );
-            return Err(Error::input(
-                cause,
-                "mask it, remove its source, or give it a positive `b`",
-            )
-            .under("f"));
-        }
+    numbering.number(|site| is_idle(&pieces[label(site)]));
+    let is_stranded = |piece: &Piece| piece.sites == 1 && !piece.is_anchored && !is_idle(piece);
+    if pieces.iter().any(is_stranded)
+        && let Some(site) =
+            numbering.unknowns.iter().find(|&site| is_stranded(&pieces[label(site)]))
+    {
+        let cause = format!(
+            "the sources do not balance: {}, has a source and no way out",
+            sites.describe(site)
+        );
+        return Err(
+            Error::input(cause, "mask it, remove its source, or give it a positive `b`").under("f")
+        );
     }
-    let (numbering, mut notes) = (Numbering::new(roles), Vec::new());
+    let mut notes = Vec::new();
     let (idle, idle_sites) =
         pieces.iter().filter(|p| is_idle(p)).fold((0, 0), |n, p| (n.0 + 1, n.1 + p.sites));
     if idle > 0 {

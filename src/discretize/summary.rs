@@ -50,10 +50,9 @@ impl Discrete<'_> {
         exact: Option<&Field>,
     ) -> Result<Summary> {
         let (scheme, numbering) = (&self.scheme, self.scheme.numbering());
-        let inside = || (0..scheme.sites().count()).filter(|&site| numbering.is_inside(site));
         let mut summary = Summary {
-            min: inside().map(|site| snapshot.value(site)).fold(f64::INFINITY, f64::min),
-            max: inside().map(|site| snapshot.value(site)).fold(f64::NEG_INFINITY, f64::max),
+            min: 0.0 - numbering.largest(|site| -snapshot.value(site)),
+            max: numbering.largest(|site| snapshot.value(site)),
             mean: numbering.sum(|site| scheme.volume(site) * snapshot.value(site))
                 / numbering.sum(|site| scheme.volume(site)),
             energy: scheme.energy(snapshot)?,
@@ -68,7 +67,7 @@ impl Discrete<'_> {
             let integrated = scheme.squared_error(exact, snapshot).transpose()?;
             let exact = self.sample("exact", Range::Any, exact, snapshot.time)?;
             let error = |site: usize| (snapshot.value(site) - exact.at(site)).abs();
-            summary.error_max = Some(inside().map(error).fold(0.0, f64::max));
+            summary.error_max = Some(numbering.largest(error));
             summary.error_l2 = Some(
                 integrated
                     .unwrap_or_else(|| {

@@ -8,7 +8,7 @@ mod samples;
 mod syntax;
 
 pub(crate) use formula::Formula;
-pub(crate) use random::RandomField;
+pub(crate) use random::{Edges, RandomField};
 pub(crate) use raster::{Extent, Raster};
 pub(crate) use samples::Samples;
 

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum RandomField {
     /// The paper's field: `high` where smoothed uniform noise is above its median, else `low`.
-    HighContrast { low: f64, high: f64, width: f64, seed: u64 },
+    HighContrast { low: f64, high: f64, edges: Edges, width: f64, seed: u64 },
     /// exp(σ g), where the smooth Gaussian field g has mean 0 and variance 1 over the sites.
     LogNormal { sigma: f64, width: f64, seed: u64 },
 }
@@ -39,12 +39,13 @@ impl RandomField {
     pub fn generate(self, sites: &GridSites) -> Vec<f64> {
         let mut values = vec![0.0; sites.len()];
         match self {
-            Self::HighContrast { low, high, width, seed } => {
+            Self::HighContrast { low, high, edges, width, seed } => {
                 fill_uniform(&mut values, seed, 0);
                 // As in the paper, the noise and its median are those of the interior points.
-                let boundary = boundary_nodes(sites);
+                let boundary =
+                    if edges == Edges::Zero { boundary_nodes(sites) } else { Vec::new() };
                 boundary.iter().for_each(|&site| values[site] = 0.0);
-                let mut copy = smooth(&mut values, sites, width, Beyond::Zero);
+                let mut copy = smooth(&mut values, sites, width, edges);
                 copy.copy_from_slice(&values);
                 boundary.iter().for_each(|&site| copy[site] = f64::INFINITY);
                 let middle = (values.len() - boundary.len() - 1) / 2;
@@ -55,7 +56,7 @@ impl RandomField {
             }
             Self::LogNormal { sigma, width, seed } => {
                 fill_normal(&mut values, seed, 0);
-                smooth(&mut values, sites, width, Beyond::Mirrored);
+                smooth(&mut values, sites, width, Edges::Mirror);
                 let count = values.len() as f64;
                 let mean = values.iter().sum::<f64>() / count;
                 values.par_iter_mut().for_each(|value| *value -= mean);
@@ -80,16 +81,16 @@ fn boundary_nodes(sites: &GridSites) -> Vec<usize> {
 }
 
 /// What the noise is taken to be past a side that is not periodic.
-#[derive(Clone, Copy, PartialEq)]
-enum Beyond {
+#[derive(Clone, Copy, Debug, PartialEq, serde::Deserialize)]
+pub(crate) enum Edges {
     /// A plain convolution, which leaves a layer of low values along the boundary.
     Zero,
-    Mirrored,
+    Mirror,
 }
 
 /// Convolves with a Gaussian whose standard deviation is `width` steps, cut off at four of them.
 /// Returns its scratch.
-fn smooth(values: &mut Vec<f64>, sites: &GridSites, width: f64, beyond: Beyond) -> Vec<f64> {
+fn smooth(values: &mut Vec<f64>, sites: &GridSites, width: f64, edges: Edges) -> Vec<f64> {
     let mut smoothed = vec![0.0; values.len()];
     let radius = (4.0 * width).round() as usize;
     if radius == 0 {
@@ -103,7 +104,7 @@ fn smooth(values: &mut Vec<f64>, sites: &GridSites, width: f64, beyond: Beyond) 
         let n = sites.shape[axis];
         let period = if sites.grid.periodic[axis] { n } else { 2 * n };
         let folded = |k: usize| (k + period - radius % period) % period;
-        let is_open = beyond == Beyond::Zero && !sites.grid.periodic[axis];
+        let is_open = edges == Edges::Zero && !sites.grid.periodic[axis];
         let source = |k: usize| {
             let exists = !is_open || (radius..radius + n).contains(&k);
             exists.then(|| folded(k).min(2 * n - 1 - folded(k)))
@@ -147,7 +148,7 @@ mod tests {
         let sites = cells([31, 33, 35], true);
         let mut values = vec![0.0; sites.len()];
         values[0] = 1.0;
-        smooth(&mut values, &sites, 2.0, Beyond::Zero);
+        smooth(&mut values, &sites, 2.0, Edges::Zero);
         let peak = (8.0 * std::f64::consts::PI).powf(-1.5);
         assert!((values[0] / peak - 1.0).abs() < 1e-3);
         assert!(
@@ -158,8 +159,14 @@ mod tests {
     #[test]
     fn the_fields_have_the_stated_statistics() {
         let sites = cells([20, 3, 10], false);
-        let contrast =
-            RandomField::HighContrast { low: 1.0, high: 2.0, width: 4.0, seed: 3 }.generate(&sites);
+        let contrast = RandomField::HighContrast {
+            low: 1.0,
+            high: 2.0,
+            edges: Edges::Zero,
+            width: 4.0,
+            seed: 3,
+        }
+        .generate(&sites);
         assert_eq!(contrast.iter().sum::<f64>(), 900.0);
         let normal = RandomField::LogNormal { sigma: 2.0, width: 1.5, seed: 3 }.generate(&sites);
         assert!((normal.iter().map(|a| a.ln().powi(2)).sum::<f64>() / 600.0 - 4.0).abs() < 1e-10);

@@ -7,7 +7,7 @@ use super::{KrylovSolver, Observer, Outcome, solve_in_turn};
 
 use crate::linalg::buffer::Buffer;
 use crate::linalg::operator::Operator;
-use crate::linalg::preconditioner::Preconditioner;
+use crate::linalg::preconditioner::{Preconditioner, Reduction};
 use crate::linalg::vector::{dot_lanes, sweep};
 use crate::linalg::{LANES, Lanes};
 use std::array::from_fn;
@@ -54,17 +54,21 @@ impl KrylovSolver for Cg {
             return solve_in_turn(self, a, preconditioner, (b, x), width, observer);
         }
         let b = RightHandSides::new(b, x, width);
-        let [mut r, p, q] = [(); 3].map(|()| Buffer::zeroed(x.len()));
+        let mut r = Buffer::zeroed(x.len());
         let initial = b.residual(a, x, &mut r);
         let columns =
             initial[..width].iter().map(|&residual| Column::new(self.limits, residual)).collect();
-        let mut state = State { a, preconditioner, b, x, r, p, q, columns };
+        let mut state = State { b, columns, observer };
         while state.columns.iter().any(|column| !column.monitor.is_finished()) {
-            while state.columns.iter().any(|column| column.monitor.is_iterating()) {
-                state.iterate();
-                state.notify(observer);
+            if let Some(reduction) = preconditioner.reduction(a) {
+                state.iterate_reduced(reduction, x, &mut r);
+            } else {
+                let multiply = |p: &[f64], q: &mut [f64]| a.apply_block(p, q, width);
+                let precondition =
+                    |r: &[f64], z: &mut [f64]| preconditioner.apply_block(r, z, width);
+                state.iterate(&multiply, &precondition, state.b.units, x, &mut r);
             }
-            state.check();
+            state.check(a, x, &mut r);
         }
         state
             .columns
@@ -97,47 +101,76 @@ struct Column {
     progress: f64,
 }
 
-struct State<'a> {
-    a: &'a dyn Operator,
-    preconditioner: &'a dyn Preconditioner,
+struct State<'a, 'o> {
     b: RightHandSides<'a>,
-    x: &'a mut [f64],
-    r: Buffer<f64>,
-    p: Buffer<f64>,
-    /// z = M⁻¹ r, and then A p.
-    q: Buffer<f64>,
     columns: Vec<Column>,
+    observer: Observer<'o>,
 }
 
-impl State<'_> {
-    fn iterate(&mut self) {
+type Map<'a> = &'a dyn Fn(&[f64], &mut [f64]);
+
+impl State<'_, '_> {
+    /// Iterates from the residual `r`, which is `units` times that of `x`, until every column wants
+    /// its residual checked.
+    fn iterate(
+        &mut self,
+        multiply: Map<'_>,
+        precondition: Map<'_>,
+        units: Lanes,
+        x: &mut [f64],
+        r: &mut [f64],
+    ) {
+        // q holds z = M⁻¹ r, and then A p.
+        let [mut p, mut q] = [(); 2].map(|()| Buffer::zeroed(x.len()));
+        while self.columns.iter().any(|column| column.monitor.is_iterating()) {
+            precondition(r, &mut q);
+            let beta = self.coefficients(dot_lanes(r, &q), Column::beta);
+            // p ← z + β p
+            sweep([&mut p], [&q], &|lane, [p], [z]| {
+                *p = z + beta[lane] * *p;
+                0.0
+            });
+            multiply(&p, &mut q);
+            let alpha = self.coefficients(dot_lanes(&p, &q), Column::alpha);
+            let step: Lanes = from_fn(|lane| alpha[lane] / units[lane]);
+            // x ← x + α p, r ← r - α A p. A column at rest stays so even if its p is not finite.
+            let squares = sweep([x, r], [&p, &q], &|lane, [x, r], [p, q]| {
+                let moves = alpha[lane] != 0.0;
+                *x += if moves { step[lane] * p } else { 0.0 };
+                *r -= if moves { alpha[lane] * q } else { 0.0 };
+                *r * *r
+            });
+            self.record(alpha, self.b.relative(squares));
+            self.notify();
+        }
+    }
+
+    /// The same on the reduced system, for the change in `x`.
+    fn iterate_reduced(&mut self, reduction: &dyn Reduction, x: &mut [f64], r: &mut [f64]) {
         let width = self.columns.len();
-        self.preconditioner.apply_block(&self.r, &mut self.q, width);
-        let beta = self.coefficients(dot_lanes(&self.r, &self.q), Column::beta);
-        // p ← z + β p
-        sweep([&mut self.p], [&self.q], &|lane, [p], [z]| {
-            *p = z + beta[lane] * *p;
+        let moves: [bool; LANES] =
+            from_fn(|lane| self.columns[lane % width].monitor.is_iterating());
+        let [mut change, mut reduced] = [(); 2].map(|()| Buffer::zeroed(reduction.size() * width));
+        reduction.reduce(r, &mut reduced, width);
+        let multiply = |p: &[f64], q: &mut [f64]| reduction.multiply(p, q, width);
+        let precondition = |r: &[f64], z: &mut [f64]| reduction.precondition(r, z, width);
+        self.iterate(&multiply, &precondition, [1.0; LANES], &mut change, &mut reduced);
+        reduction.expand(&change, r, width);
+        let steps = self.b.units.map(|unit| 1.0 / unit);
+        sweep([x], [r], &|lane, [x], [change]| {
+            *x += if moves[lane] { steps[lane] * change } else { 0.0 };
             0.0
         });
-        self.a.apply_block(&self.p, &mut self.q, width);
-        let alpha = self.coefficients(dot_lanes(&self.p, &self.q), Column::alpha);
-        let step: Lanes = from_fn(|lane| alpha[lane] / self.b.units[lane]);
-        // x ← x + α p, r ← r - α A p. A column at rest stays so even if its p is not finite.
-        let squares = sweep([self.x, &mut self.r], [&self.p, &self.q], &|lane, [x, r], [p, q]| {
-            let moves = alpha[lane] != 0.0;
-            *x += if moves { step[lane] * p } else { 0.0 };
-            *r -= if moves { alpha[lane] * q } else { 0.0 };
-            *r * *r
-        });
-        let residuals = self.b.relative(squares);
-        for (lane, column) in
-            self.columns.iter_mut().enumerate().filter(|c| c.1.monitor.is_iterating())
-        {
-            let energy = alpha[lane] * column.rho;
-            column.progress += energy;
-            column
-                .monitor
-                .record(residuals[lane], energy < 1e-6 * f64::EPSILON.powi(2) * column.progress);
+    }
+
+    fn record(&mut self, alpha: Lanes, residuals: Lanes) {
+        for (lane, column) in self.columns.iter_mut().enumerate() {
+            if column.monitor.is_iterating() {
+                let energy = alpha[lane] * column.rho;
+                column.progress += energy;
+                let has_stalled = energy < 1e-6 * f64::EPSILON.powi(2) * column.progress;
+                column.monitor.record(residuals[lane], has_stalled);
+            }
         }
     }
 
@@ -152,19 +185,19 @@ impl State<'_> {
         from_fn(|lane| coefficients[lane % width])
     }
 
-    fn notify(&mut self, observer: Observer<'_>) {
+    fn notify(&mut self) {
         let monitors = self.columns.iter().map(|column| &column.monitor);
         let (iterations, residual) = monitors.fold((0, 0.0), |(most, worst), monitor| {
             (monitor.iterations().max(most), monitor.latest().max(worst))
         });
-        if observer(iterations, residual).is_break() {
+        if (self.observer)(iterations, residual).is_break() {
             self.columns.iter_mut().for_each(|column| column.monitor.fail(Fault::Stopped));
         }
     }
 
     /// Recomputes the residuals. A column that has not finished starts again from its own.
-    fn check(&mut self) {
-        let residuals = self.b.residual(self.a, self.x, &mut self.r);
+    fn check(&mut self, a: &dyn Operator, x: &[f64], r: &mut [f64]) {
+        let residuals = self.b.residual(a, x, r);
         let mut rounding = [0.0; LANES];
         if self
             .columns
@@ -172,7 +205,8 @@ impl State<'_> {
             .zip(residuals)
             .any(|(column, residual)| column.monitor.misses(residual))
         {
-            rounding = self.b.rounding(self.a, self.x, [&mut self.p, &mut self.q]);
+            let [mut errors, mut image] = [(); 2].map(|()| Buffer::zeroed(x.len()));
+            rounding = self.b.rounding(a, x, [&mut errors, &mut image]);
         }
         for (lane, column) in
             self.columns.iter_mut().enumerate().filter(|c| c.1.monitor.wants_check())

@@ -4,6 +4,7 @@ pub(crate) mod bands;
 pub(crate) mod buffer;
 pub(crate) mod dense;
 pub(crate) mod envelope;
+pub(crate) mod index_set;
 pub(crate) mod interop;
 pub(crate) mod lists;
 pub(crate) mod operator;

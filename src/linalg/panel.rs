@@ -69,6 +69,20 @@ pub(crate) trait Values: Pod + Send + Sync {
 
     /// self - entry × other, fused where the processor can.
     fn minus<S: Simd, T: Stored>(self, simd: S, entry: T, other: Self) -> Self;
+
+    /// [`Self::minus`] for four unknowns, each with its own entry.
+    #[inline(always)]
+    fn minus_each<S: Simd>(
+        simd: S,
+        mut sums: [Self; 4],
+        entries: &[f32; 4],
+        others: [Self; 4],
+    ) -> [Self; 4] {
+        for k in 0..4 {
+            sums[k] = sums[k].minus(simd, entries[k], others[k]);
+        }
+        sums
+    }
 }
 
 /// [`Values::add_product`] for a number of columns known only at run time.
@@ -117,6 +131,16 @@ fn padded_columns<T, const N: usize>(panel: &[T], rows: usize) -> [&[[T; 4]]; N]
 
 impl Values for f64 {
     const WIDTH: usize = 1;
+
+    #[inline(always)]
+    fn minus_each<S: Simd>(
+        simd: S,
+        sums: [f64; 4],
+        entries: &[f32; 4],
+        others: [f64; 4],
+    ) -> [f64; 4] {
+        cast(simd.mul_sub_from(simd.widen(*entries), simd.load(&others), simd.load(&sums)))
+    }
 
     #[inline(always)]
     fn add_product<S: Simd, T: Stored, const N: usize>(

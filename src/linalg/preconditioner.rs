@@ -1,5 +1,6 @@
 //! A built preconditioner as a Krylov method and a report see it.
 
+use super::operator::Operator;
 use super::vector::map_columns;
 use serde::Serialize;
 
@@ -28,6 +29,12 @@ pub trait Preconditioner {
         map_columns(r, z, width, |r, z| self.apply(r, z));
     }
 
+    /// A smaller system that [`Cg`](crate::Cg) may iterate on in place of `a`. Offer one only if `a`
+    /// is the very matrix that this was built for, as [`std::ptr::addr_eq`] can tell.
+    fn reduction(&self, _a: &dyn Operator) -> Option<&dyn Reduction> {
+        None
+    }
+
     /// The memory that it keeps, apart from the matrix and from scratch vectors.
     fn bytes(&self) -> usize {
         0
@@ -52,6 +59,27 @@ impl<F: Fn(&[f64], &mut [f64])> Preconditioner for F {
     fn apply(&self, r: &[f64], z: &mut [f64]) {
         self(r, z);
     }
+}
+
+/// What is left of A x = r once some unknowns have been eliminated exactly, and the way there and
+/// back. The residual of the reduced system is that of the whole.
+///
+/// All vectors are `width` interleaved ones, and `width` is 1 or 8.
+pub trait Reduction {
+    /// The number of unknowns that are left.
+    fn size(&self) -> usize;
+
+    /// Overwrites `reduced` with the right-hand side that `r` leaves for them.
+    fn reduce(&self, r: &[f64], reduced: &mut [f64], width: usize);
+
+    /// Overwrites `y` with the Schur complement times `x`.
+    fn multiply(&self, x: &[f64], y: &mut [f64], width: usize);
+
+    /// Overwrites `z` with an approximate inverse of the Schur complement times `r`.
+    fn precondition(&self, r: &[f64], z: &mut [f64], width: usize);
+
+    /// Replaces the right-hand side `r` by the whole solution, given the reduced one `x`.
+    fn expand(&self, x: &[f64], r: &mut [f64], width: usize);
 }
 
 /// One of the maps that a factorization F = G Gᵀ gives.

@@ -18,7 +18,6 @@ pub(super) struct Definite<'a> {
     /// The largest diagonal entry over the smallest.
     pub spread: f64,
     anchors: Vec<u32>,
-    /// What the diagonal is multiplied by, so that rounding errs on the definite side.
     margin: f64,
 }
 
@@ -35,9 +34,7 @@ impl<'a> Definite<'a> {
             return Err(indefinite_matrix());
         }
         let (scale, anchors) = (unit_scale(most), system.null_space().anchors(rows));
-        let is_rounded =
-            system.is_known_definite() && system.strengths().contrast > ROUNDED_CONTRAST;
-        let margin = if is_rounded { 1.0 + 4.0 * f64::EPSILON } else { 1.0 };
+        let margin = diagonal_margin(system);
         Ok(Self { rows, scale, spread: most / least, anchors, margin })
     }
 
@@ -60,6 +57,12 @@ impl<'a> Definite<'a> {
             .row(i)
             .map(move |(j, value)| (j, value * if i == j { on_diagonal } else { scale }))
     }
+}
+
+/// What to multiply the diagonal by, so that its rounding errs on the definite side.
+pub(super) fn diagonal_margin(system: &System) -> f64 {
+    let is_rounded = system.is_known_definite() && system.strengths().contrast > ROUNDED_CONTRAST;
+    if is_rounded { 1.0 + 4.0 * f64::EPSILON } else { 1.0 }
 }
 
 pub(super) fn indefinite_matrix() -> Error {

@@ -9,6 +9,7 @@ mod diagonal;
 mod hierarchical;
 mod incomplete;
 mod lu;
+mod multigrid;
 mod projected;
 
 pub use amg::Amg;
@@ -20,6 +21,7 @@ pub use hierarchical::{Factorization, Hif, OrthoPhif, Phif, Scaling, Storage};
 pub use hierarchical::{apply_error, solve_error};
 pub use incomplete::{IncompleteCholesky, IncompleteLu};
 pub use lu::Lu;
+pub use multigrid::Multigrid;
 pub(crate) use projected::Projected;
 
 use crate::error::{Error, Result};
@@ -33,6 +35,12 @@ use crate::system::System;
 pub trait Method {
     /// The name in tables and reports, with the settings that matter.
     fn name(&self) -> String;
+
+    /// Whether it reads [`System::matrix`]. A stencil's matrix is built on demand, and a comparison
+    /// then does so beforehand, as part of the assembly.
+    fn needs_matrix(&self) -> bool {
+        true
+    }
 
     /// Does the set-up.
     ///

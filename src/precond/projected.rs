@@ -1,7 +1,8 @@
 //! Keeps the iteration on a singular system out of its null space.
 
+use crate::linalg::operator::Operator;
 use crate::linalg::pieces::NullSpace;
-use crate::linalg::preconditioner::{Preconditioner, SquareRoot};
+use crate::linalg::preconditioner::{Preconditioner, Reduction, SquareRoot};
 use std::cell::RefCell;
 
 /// P M⁻¹ P, where P removes the mean in each floating piece.
@@ -35,6 +36,10 @@ impl Preconditioner for Projected<'_> {
 
     fn apply_block(&self, r: &[f64], z: &mut [f64], width: usize) {
         self.around(r, z, width, |r, z| self.inner.apply_block(r, z, width));
+    }
+
+    fn reduction(&self, a: &dyn Operator) -> Option<&dyn Reduction> {
+        self.inner.reduction(a).filter(|_| self.null_space.is_empty())
     }
 
     fn square_root(&self) -> Option<&dyn SquareRoot> {

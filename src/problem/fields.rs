@@ -4,7 +4,7 @@ use super::literals::{Entries, Literal};
 use super::schema;
 use crate::discretize::{Boundary, Condition};
 use crate::error::{Error, Result};
-use crate::field::{Conductivity, Field, Formula, RandomField, Raster};
+use crate::field::{Conductivity, Edges, Field, Formula, RandomField, Raster};
 use crate::io::raster::{self, Request};
 use crate::memory::MemoryLimit;
 use std::collections::HashSet;
@@ -155,10 +155,11 @@ impl Fields<'_> {
             }
             schema::Field::Constant(value) => Field::constant(value),
             schema::Field::Formula(ref text) => Field::Formula(Formula::parse(text)?),
-            schema::Field::HighContrast { low, high, width, seed } => {
+            schema::Field::HighContrast { low, high, edges, width, seed } => {
                 Field::Random(RandomField::HighContrast {
                     low: low.unwrap_or(1e-2),
                     high: high.unwrap_or(1e2),
+                    edges: edges.unwrap_or(Edges::Zero),
                     width: within("width", width.unwrap_or(4.0), WIDEST)?,
                     seed: seed.unwrap_or(0),
                 })

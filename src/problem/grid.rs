@@ -3,8 +3,8 @@
 use crate::domain::{Axis, Grid, Point};
 use crate::error::{Error, Result};
 
-/// With more, a 7-point matrix has more entries than 32 bits can count.
-const MOST_NODES: u128 = 600_000_000;
+/// Sites are counted in 32 bits.
+const MOST_NODES: u128 = 4_000_000_000;
 
 pub(super) struct GridSettings<'a> {
     pub cells: &'a [usize],
@@ -65,7 +65,7 @@ impl GridSettings<'_> {
             > MOST_NODES
         {
             let cause = format!("a grid of {cells:?} cells is too large");
-            return Err(Error::input(cause, "use fewer cells: the limit is 600 million nodes"));
+            return Err(Error::input(cause, "use fewer cells: the limit is 4 billion nodes"));
         }
         Ok(std::array::from_fn(|axis| cells.get(axis).copied().unwrap_or(1)))
     }

@@ -3,7 +3,7 @@
 use super::schema::{Preconditioner, Solver};
 use crate::error::Result;
 use crate::krylov::{BiCgStab, Cg, Gmres, KrylovSolver, Minres};
-use crate::precond::{Amg, Cholesky, IncompleteCholesky, IncompleteLu, Lu};
+use crate::precond::{Amg, Cholesky, IncompleteCholesky, IncompleteLu, Lu, Multigrid};
 use crate::precond::{BlockJacobi, Diagonal, Hif, Identity, Method, OrthoPhif, Phif};
 
 /// Applies each setting that was given to the defaults, validates the result and boxes it.
@@ -35,6 +35,7 @@ impl Preconditioner {
             Self::IncompleteLu {} => Box::new(IncompleteLu),
             Self::Cholesky {} => Box::new(Cholesky),
             Self::Lu {} => Box::new(Lu),
+            Self::Multigrid {} => Box::new(Multigrid::default()),
             Self::OrthoPhif { tolerance, leaf, storage, finest } => {
                 configured!(OrthoPhif, tolerance => with_tolerance, leaf => with_leaf, storage => with_storage, finest => with_finest)
             }

@@ -41,6 +41,7 @@ const NAMES_WITH_SETTINGS: &[&str] = &[
     "IncompleteLu",
     "Cholesky",
     "Lu",
+    "Multigrid",
     "Cg",
     "Minres",
     "Gmres",

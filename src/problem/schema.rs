@@ -3,6 +3,7 @@
 use super::literals::{Entries, Literal};
 use crate::discretize::FaceMean;
 use crate::domain::Axis;
+use crate::field::Edges;
 use crate::io::numbers::{Binary, ByteOrder};
 use crate::precond::{Scaling, Storage};
 use serde::Deserialize;
@@ -71,6 +72,7 @@ pub(super) enum Field {
     HighContrast {
         low: Option<f64>,
         high: Option<f64>,
+        edges: Option<Edges>,
         width: Option<f64>,
         seed: Option<u64>,
     },
@@ -165,6 +167,7 @@ pub(super) enum Preconditioner {
     IncompleteLu {},
     Cholesky {},
     Lu {},
+    Multigrid {},
 }
 
 #[derive(Clone, Debug, Deserialize)]

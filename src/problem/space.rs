@@ -170,11 +170,28 @@ fn grid_sites(
     let cells = &counts[..];
     let (size, spacing, origin) = (size.as_deref(), spacing.as_deref(), origin.as_deref());
     let sites = GridSettings { cells, size, spacing, origin, periodic }.grid()?.sites(centering);
-    // The fields and the numbering. Only finite volumes may have few unknowns, and so a small matrix.
-    let bytes = sites.len() * if file.scheme == Some(Scheme::FiniteVolume) { 40 } else { 150 };
+    // The fields and the numbering. Only finite volumes may have few unknowns, and a file's values are
+    // in memory already.
+    let fields = [&file.a, &file.b, &file.f, &file.mask];
+    let bytes = sites.len()
+        * match file.scheme {
+            Some(Scheme::FiniteVolume) if fields.into_iter().flatten().all(is_stored) => 2,
+            Some(Scheme::FiniteVolume) => 24,
+            _ => 150,
+        };
     let what = format!("a grid of {cells:?} cells");
     memory
         .require(bytes, &what, "use fewer cells, or raise --memory-limit")
         .map_err(|e| e.under("cells"))?;
     Ok(sites)
+}
+
+/// Whether a field takes no memory beyond that of the file that it comes from.
+fn is_stored(field: &schema::Field) -> bool {
+    match field {
+        schema::Field::Constant(_) | schema::Field::File { .. } => true,
+        schema::Field::Labels { of, .. } | schema::Field::Threshold { of, .. } => is_stored(of),
+        schema::Field::Axes(fields) => fields.iter().all(is_stored),
+        _ => false,
+    }
 }

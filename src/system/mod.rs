@@ -1,21 +1,25 @@
 //! A matrix together with what a preconditioner may want to know about it.
 
+mod explicit;
+mod lattice;
 mod network;
 
+pub(crate) use lattice::{LatticeLinks, Weights};
 pub(crate) use network::{Grounding, Strengths, Tie};
 
 use crate::domain::bounding_box;
 use crate::error::{Error, Result};
-use crate::linalg::bands::Bands;
 use crate::linalg::operator::Operator;
 use crate::linalg::pieces::NullSpace;
-use crate::linalg::sparse::{GRAIN, Matrix, Rows, from_rows};
-use crate::linalg::vector::map_columns;
+use crate::linalg::sparse::{Matrix, Rows, from_rows};
+use crate::linalg::vector::{largest, map_columns};
 use crate::linalg::{LANES, Lanes};
+use crate::memory::MemoryLimit;
 use crate::partition::{Geometry, Lattice};
+use explicit::Explicit;
 use rayon::prelude::*;
 use sprs::{CsMatI, SpIndex};
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 /// A relative asymmetry up to this comes from rounding, or from printing twelve digits.
 const ROUNDING: f64 = 1e-11;
@@ -24,13 +28,11 @@ const ROUNDING: f64 = 1e-11;
 ///
 /// Methods are built from a system, and it is the [`Operator`] that solvers take.
 pub struct System {
-    matrix: Matrix,
-    /// A second copy that multiplies faster, if the matrix has the form for it.
-    bands: Option<Bands>,
+    /// A stencil is kept as its links, and its matrix is built only if it is asked for.
+    links: Option<Arc<LatticeLinks>>,
+    explicit: OnceLock<Explicit>,
     /// Known for a system that was assembled here.
     grounding: Option<Grounding>,
-    /// The exact sum of each row, from the grounding.
-    row_sums: Option<Vec<f64>>,
     strengths: OnceLock<Strengths>,
     geometry: Geometry,
     null_space: NullSpace,
@@ -81,15 +83,20 @@ impl System {
     }
 
     fn general(matrix: Matrix, geometry: Geometry) -> Self {
+        let explicit = Explicit::general(matrix).into();
+        Self { explicit, is_symmetric: false, ..Self::blank(None, geometry, NullSpace::default()) }
+    }
+
+    fn blank(grounding: Option<Grounding>, geometry: Geometry, null_space: NullSpace) -> Self {
+        let (explicit, strengths) = Default::default();
         Self {
-            matrix,
-            bands: None,
-            grounding: None,
-            row_sums: None,
-            strengths: OnceLock::new(),
+            links: None,
+            explicit,
+            grounding,
+            strengths,
             geometry,
-            null_space: NullSpace::default(),
-            is_symmetric: false,
+            null_space,
+            is_symmetric: true,
         }
     }
 
@@ -100,22 +107,65 @@ impl System {
         geometry: Geometry,
         null_space: NullSpace,
     ) -> Result<Self> {
-        if matrix.data().par_iter().with_min_len(1 << 16).any(|value| !value.is_finite()) {
-            let cause = "the matrix overflows double precision";
-            return Err(Error::input(
-                cause,
-                "choose units that bring `a`, `b` and the size nearer 1",
-            )
-            .under("a"));
+        require_finite(largest(matrix.data()))?;
+        let row_sums = grounding.as_ref().map(|grounding| grounding.row_sums(matrix.rows()));
+        let explicit = Explicit::symmetric(matrix, row_sums).into();
+        Ok(Self { explicit, ..Self::blank(grounding, geometry, null_space) })
+    }
+
+    pub(crate) fn of_stencil(
+        links: Arc<LatticeLinks>,
+        grounding: Grounding,
+        geometry: Geometry,
+        null_space: NullSpace,
+    ) -> Result<Self> {
+        let tied: f64 = grounding.ties.iter().map(|tie| tie.conductance).fold(0.0, f64::max);
+        require_finite(6.0 * (largest(links.weights.values()) + tied) + largest(&grounding.leaks))?;
+        Ok(Self { links: Some(links), ..Self::blank(Some(grounding), geometry, null_space) })
+    }
+
+    /// Builds the matrix of a stencil, unless it is there already.
+    pub(crate) fn require_matrix(&self, memory: MemoryLimit) -> Result<()> {
+        if self.explicit.get().is_none() {
+            u32::try_from(self.nonzeros()).map_err(|_| too_many_entries())?;
+            let remedy = "use `Multigrid()`, which needs none, or raise --memory-limit";
+            memory.require(18 * self.nonzeros() + 20 * self.size(), "the matrix", remedy)?;
+            self.explicit();
         }
-        Ok(Self {
-            bands: Bands::of(Rows::of(&matrix), matrix.nnz()),
-            row_sums: grounding.as_ref().map(|grounding| grounding.row_sums(matrix.rows())),
-            grounding,
-            null_space,
-            is_symmetric: true,
-            ..Self::general(matrix, geometry)
-        })
+        Ok(())
+    }
+
+    fn explicit(&self) -> &Explicit {
+        if let Some(explicit) = self.explicit.get() {
+            return explicit;
+        }
+        let (n, mut sums) = (self.size(), vec![0.0; self.size()]);
+        self.for_groundings(|i, conductance| sums[i] += conductance);
+        let row = |(): &mut (), i: usize, entries: &mut Vec<(u32, f64)>| {
+            let mut diagonal = sums[i];
+            self.for_links(i, |j, weight| {
+                entries.push((j as u32, -weight));
+                diagonal += weight;
+            });
+            entries.push((i as u32, diagonal));
+            entries.sort_unstable_by_key(|&(j, _)| j);
+        };
+        let matrix =
+            from_rows((n, n), || (), row).expect("`require_matrix` refuses one that is too large");
+        // Built outside the lock, which would be held while rayon runs other tasks on this thread.
+        let explicit = Explicit::symmetric(matrix, Some(sums));
+        self.explicit.get_or_init(|| explicit)
+    }
+
+    /// Its links, if it was assembled as a stencil.
+    pub(crate) fn lattice(&self) -> Option<&LatticeLinks> {
+        self.links.as_deref()
+    }
+
+    /// Its links, if its matrix is that of a stencil on its grid.
+    pub(crate) fn to_lattice(&self) -> Option<LatticeLinks> {
+        let Geometry::Lattice(lattice) = &self.geometry else { return None };
+        LatticeLinks::of_matrix(self.rows(), lattice.shape, lattice.sites.clone())
     }
 
     /// Says that the unknowns fill a grid of this `shape` (one to three counts), numbered with
@@ -174,17 +224,20 @@ impl System {
 
     /// 2 or 3: how fast separators grow with the number of unknowns.
     pub(crate) fn dimension(&self) -> usize {
-        self.geometry.dimension(self.rows())
+        match &self.geometry {
+            Geometry::Lattice(lattice) => lattice.dimension(),
+            geometry => geometry.dimension(self.rows()),
+        }
     }
 
-    /// The matrix, stored by rows.
+    /// The matrix, stored by rows. That of a stencil is built when it is first asked for.
     pub fn matrix(&self) -> &Matrix {
-        &self.matrix
+        &self.explicit().matrix
     }
 
     /// The number of unknowns.
     pub fn size(&self) -> usize {
-        self.matrix.rows()
+        self.lattice().map_or_else(|| self.matrix().rows(), LatticeLinks::len)
     }
 
     /// The unknowns of each piece on which the constant is a null vector. There are none unless
@@ -195,14 +248,6 @@ impl System {
 
     /// The system with `factor` times a symmetric positive definite matrix added.
     pub(crate) fn plus(&self, factor: f64, added: Rows<'_>) -> Result<Self> {
-        let row = |(): &mut (), i, entries: &mut Vec<_>| {
-            let added = added.row(i).map(|(j, entry)| (j, factor * entry));
-            entries.extend(self.rows().row(i).chain(added).map(|(j, v)| (j as u32, v)))
-        };
-        let matrix = from_rows(self.matrix.shape(), || (), row).ok_or_else(too_many_entries)?;
-        if !self.is_symmetric {
-            return Ok(Self::general(matrix, self.geometry.clone()));
-        }
         let grounding = self.grounding.as_ref().map(|own| {
             let leak = |i| own.leak(i) + factor * added.row(i).map(|(_, entry)| entry).sum::<f64>();
             Grounding {
@@ -211,7 +256,24 @@ impl System {
                 ..*own
             }
         });
-        Self::symmetric(matrix, grounding, self.geometry.clone(), NullSpace::default())
+        let (geometry, null_space) = (self.geometry.clone(), NullSpace::default());
+        let grounding = match (&self.links, grounding) {
+            // What is added to a stencil is diagonal.
+            (Some(links), Some(grounding)) => {
+                return Self::of_stencil(links.clone(), grounding, geometry, null_space);
+            }
+            (_, grounding) => grounding,
+        };
+        let row = |(): &mut (), i, entries: &mut Vec<_>| {
+            let added = added.row(i).map(|(j, entry)| (j, factor * entry));
+            entries.extend(self.rows().row(i).chain(added).map(|(j, v)| (j as u32, v)))
+        };
+        let matrix = from_rows(self.matrix().shape(), || (), row).ok_or_else(too_many_entries)?;
+        if self.is_symmetric {
+            Self::symmetric(matrix, grounding, geometry, null_space)
+        } else {
+            Ok(Self::general(matrix, geometry))
+        }
     }
 
     /// The system whose rows sum to zero in the pieces of `null_space`.
@@ -232,7 +294,7 @@ impl System {
     }
 
     pub(crate) fn nonzeros(&self) -> usize {
-        self.matrix.nnz()
+        self.lattice().map_or_else(|| self.matrix().nnz(), LatticeLinks::nonzeros)
     }
 
     pub(crate) fn grounding(&self) -> Option<&Grounding> {
@@ -250,16 +312,8 @@ impl System {
         self.grounding.as_ref().is_some_and(|grounding| !grounding.has_gain)
     }
 
-    /// The largest |r_i| / Σ_j |a_ij|. Some unknown is at least this wrong, if `r` is the residual.
-    pub(crate) fn largest_shift(&self, r: &[f64]) -> f64 {
-        let shift = |(i, r): (usize, &f64)| {
-            r.abs() / self.rows().row(i).map(|(_, entry)| entry.abs()).sum::<f64>()
-        };
-        r.par_iter().enumerate().with_min_len(GRAIN).map(shift).reduce(|| 0.0, f64::max)
-    }
-
     pub(crate) fn rows(&self) -> Rows<'_> {
-        Rows::of(&self.matrix)
+        Rows::of(self.matrix())
     }
 
     pub(crate) fn geometry(&self) -> &Geometry {
@@ -288,13 +342,21 @@ fn asymmetry(rows: Rows<'_>) -> f64 {
     (0..rows.len()).into_par_iter().map(in_row).reduce(|| 0.0, f64::max)
 }
 
+fn require_finite(largest_entry: f64) -> Result<()> {
+    if largest_entry.is_finite() {
+        return Ok(());
+    }
+    let remedy = "choose units that bring `a`, `b` and the size nearer 1";
+    Err(Error::input("the matrix overflows double precision", remedy).under("a"))
+}
+
 pub(crate) fn too_many_entries() -> Error {
     Error::input("the matrix has more than 4,294,967,295 entries", "solve a smaller problem")
 }
 
 impl Operator for System {
     fn size(&self) -> usize {
-        self.matrix.rows()
+        self.size()
     }
 
     fn apply(&self, x: &[f64], y: &mut [f64]) {
@@ -302,16 +364,12 @@ impl Operator for System {
     }
 
     fn apply_block(&self, x: &[f64], y: &mut [f64], width: usize) {
-        let rows = self.rows();
-        match (&self.bands, self.row_sums.as_deref()) {
-            (Some(bands), sums) if width == 1 => bands.multiply(sums, x, y),
-            (_, Some(sums)) if width == LANES => {
-                rows.multiply_differences::<Lanes>(sums, x.as_chunks().0, y.as_chunks_mut().0);
+        match self.explicit.get() {
+            Some(explicit) => explicit.multiply(x, y, width),
+            None if width == LANES => {
+                self.multiply_links::<Lanes>(x.as_chunks().0, y.as_chunks_mut().0)
             }
-            (_, Some(sums)) => {
-                map_columns(x, y, width, |x, y| rows.multiply_differences(sums, x, y))
-            }
-            (_, None) => self.matrix.apply_block(x, y, width),
+            None => map_columns(x, y, width, |x, y| self.multiply_links(x, y)),
         }
     }
 }
@@ -320,7 +378,7 @@ impl std::fmt::Debug for System {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("System")
             .field("size", &self.size())
-            .field("nonzeros", &self.matrix.nnz())
+            .field("nonzeros", &self.nonzeros())
             .finish_non_exhaustive()
     }
 }

@@ -5,7 +5,10 @@
 //! nothing large cancels. Finite elements have this form too, with weights of either sign.
 
 use super::System;
-use crate::linalg::sparse::GRAIN;
+use crate::linalg::buffer::Buffer;
+use crate::linalg::panel::Values;
+use crate::linalg::simd::dispatch;
+use crate::linalg::sparse::{GRAIN, Rows};
 use crate::linalg::wide::Wide;
 use rayon::prelude::*;
 
@@ -63,8 +66,18 @@ impl Strengths {
         Self { weakest: f64::INFINITY, strongest: 0.0, contrast: 1.0, has_negative_links: false };
 
     pub(super) fn of(system: &System) -> Self {
-        let rows = (0..system.size()).into_par_iter().with_min_len(GRAIN);
-        let links = rows.map(|i| Self::of_row(system, i)).reduce(|| Self::NONE, Self::joined);
+        let links = match system.lattice() {
+            Some(links) => links
+                .weights
+                .values()
+                .par_chunks(GRAIN)
+                .map(Self::of_weights)
+                .reduce(|| Self::NONE, Self::joined),
+            None => {
+                let rows = (0..system.size()).into_par_iter().with_min_len(GRAIN);
+                rows.map(|i| Self::of_row(system, i)).reduce(|| Self::NONE, Self::joined)
+            }
+        };
         let (mut largest, mut total) = (links.strongest, 0.0);
         system.for_groundings(|_, conductance| {
             largest = largest.max(conductance.abs());
@@ -72,6 +85,12 @@ impl Strengths {
         });
         let least = if total > 0.0 { links.weakest.min(total) } else { links.weakest };
         Self { weakest: links.weakest.min(largest), contrast: (largest / least).max(1.0), ..links }
+    }
+
+    fn of_weights(weights: &[f64]) -> Self {
+        let weakest =
+            weights.iter().copied().filter(|&weight| weight > 0.0).fold(f64::INFINITY, f64::min);
+        Self { weakest, strongest: weights.iter().copied().fold(0.0, f64::max), ..Self::NONE }
     }
 
     fn of_row(system: &System, i: usize) -> Self {
@@ -103,11 +122,65 @@ impl System {
     /// Visits the other unknowns of row `i`, with the weights of the links to them.
     #[inline(always)]
     pub(crate) fn for_links(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
-        for (j, entry) in self.rows().row(i) {
+        let Some(explicit) = self.explicit.get() else {
+            return self.lattice().map_or(
+                (),
+                #[inline(always)]
+                |links| links.for_links(i, visit),
+            );
+        };
+        for (j, entry) in Rows::of(&explicit.matrix).row(i) {
             if j != i {
                 visit(j, -entry);
             }
         }
+    }
+
+    /// y = A x for a stencil that has no matrix.
+    pub(super) fn multiply_links<V: Values>(&self, x: &[V], y: &mut [V]) {
+        let (Some(links), Some(grounding)) = (self.lattice(), self.grounding()) else { return };
+        y.par_chunks_mut(GRAIN).enumerate().for_each(|(chunk, y)| {
+            dispatch!(|_| for (y, i) in y.iter_mut().zip(chunk * GRAIN..) {
+                let (here, mut sum) = (x[i], x[i].times(grounding.leak(i)));
+                links.for_links(
+                    i,
+                    #[inline(always)]
+                    |j, weight| sum = sum.plus(weight, here.plus(-1.0, x[j])),
+                );
+                *y = sum;
+            });
+        });
+        for tie in &grounding.ties {
+            let i = tie.unknown as usize;
+            y[i] = y[i].plus(tie.conductance, x[i]);
+        }
+    }
+
+    /// The largest |r_i| / Σ_j |a_ij|. Some unknown is about this wrong at least, if `r` is the residual.
+    pub(crate) fn largest_shift(&self, r: &[f64]) -> f64 {
+        let mut groundings = Buffer::<f64>::zeroed(r.len());
+        self.for_groundings(|i, conductance| groundings[i] += conductance.abs());
+        let in_part = |(chunk, r): (usize, &[f64])| {
+            let mut largest = 0f64;
+            dispatch!(|_| for (r, i) in r.iter().zip(chunk * GRAIN..) {
+                // Its links can only make the shift smaller, and one of them usually settles it.
+                let mut size = groundings[i];
+                if r.abs() > largest * (size + self.some_link(i)) {
+                    self.for_links(i, |_, weight| size += 2.0 * weight.abs());
+                    largest = largest.max(r.abs() / size);
+                }
+            });
+            largest
+        };
+        r.par_chunks(GRAIN).enumerate().map(in_part).reduce(|| 0.0, f64::max)
+    }
+
+    /// The weights of those links of an unknown that are at hand, or zero.
+    #[inline(always)]
+    fn some_link(&self, i: usize) -> f64 {
+        self.lattice().map_or(0.0, |links| {
+            2.0 * (0..3).map(|axis| links.weights.at(3 * i + axis)).sum::<f64>()
+        })
     }
 
     /// Visits the parts of the row sums, with their unknowns. An unknown may come several times.

@@ -13,8 +13,10 @@ use crate::precond::{Context, Projected};
 use crate::system::System;
 use std::time::Instant;
 
-/// Vectors beside the solver's own: b, x, the task's copies, and the preconditioner's scratch.
-const OTHER_VECTORS: usize = 5;
+/// Vectors beside the solver's own: b, the change, and the solution. A block also has the task's
+/// copies and the preconditioner's scratch.
+const OTHER_VECTORS: usize = 3;
+const OTHER_BLOCKS: usize = 5;
 
 impl Attempt<'_> {
     /// Gives what `work` does, if the run is a success to its end.
@@ -31,7 +33,11 @@ impl Attempt<'_> {
             return Ok(None);
         }
         let started = Instant::now();
-        let built = self.set_up(bench, system, need);
+        let assembled =
+            if self.method.needs_matrix() { system.require_matrix(bench.memory) } else { Ok(()) };
+        run.matrix_seconds += started.elapsed().as_secs_f64();
+        let started = Instant::now();
+        let built = assembled.and_then(|()| self.set_up(bench, system, need));
         run.setup_seconds += started.elapsed().as_secs_f64();
         let mut result = None;
         match built {
@@ -57,7 +63,10 @@ impl Attempt<'_> {
         let label = format!("{}: set-up", self.method.name());
         let progress = |fraction| (bench.progress)(&label, fraction);
         progress(0.0);
-        let vectors = (self.solver.work_vectors() + OTHER_VECTORS) * batch_width(need.solves());
+        let vectors = match batch_width(need.solves()) {
+            1 => self.solver.work_vectors() + OTHER_VECTORS,
+            width => (self.solver.work_vectors() + OTHER_BLOCKS) * width,
+        };
         let room_to_solve = || {
             let remedy = "choose a lighter method, or raise --memory-limit";
             bench.memory.require(vectors * system.size() * size_of::<f64>(), "the solve", remedy)

@@ -1,7 +1,7 @@
 //! What runs when a problem lists no preconditioner. `docs/choosing.md` has the measurements.
 
 use crate::precond::{
-    Amg, Cholesky, Diagonal, IncompleteCholesky, IncompleteLu, Method, OrthoPhif,
+    Amg, Cholesky, Diagonal, IncompleteCholesky, IncompleteLu, Method, Multigrid, OrthoPhif,
 };
 use crate::system::System;
 
@@ -14,6 +14,9 @@ const AFFORDABLE: [usize; 2] = [20_000_000, 500_000];
 const MANY_SOLVES: usize = 32;
 /// In 3D, `OrthoPhif` overtakes `Amg` after 16 to 76 solves.
 const ENOUGH_SOLVES: usize = 48;
+
+/// With smaller aggregates than this on its first level, `Multigrid` loses to `Amg`.
+const GOOD_SHRINKING: f64 = 5.0;
 
 /// What the task wants of a preconditioner.
 #[derive(Clone, Copy)]
@@ -48,6 +51,9 @@ pub(super) fn choose(system: &System, need: Need) -> (Vec<Box<dyn Method>>, &'st
         }
         _ if matches!(need, Need::SquareRoot(_)) => {
             return (vec![ortho, Box::new(Cholesky)], "it has the cheapest square root");
+        }
+        3 if Multigrid::first_shrinking(system) >= Some(GOOD_SHRINKING) => {
+            (vec![Box::new(Multigrid::default()), amg, ortho], "it is the fastest on a 3D grid")
         }
         2 => (vec![ortho, amg], "it is the fastest in 2D"),
         _ if need.solves() >= ENOUGH_SOLVES => {
@@ -87,6 +93,9 @@ fn is_within(system: &System, sizes: [usize; 2]) -> bool {
 /// Whether positive entries make up little of what lies off the diagonal, in a sample of the rows.
 /// In elasticity they make up about half, and the constant vector is of no special use.
 fn is_like_diffusion(system: &System) -> bool {
+    if system.lattice().is_some() {
+        return true;
+    }
     let sample = (0..system.size()).step_by(system.size() / 1009 + 1);
     let shares = sample.clone().map(|i| {
         let others = system.rows().row(i).filter(|entry| entry.0 != i).map(|entry| entry.1);

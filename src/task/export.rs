@@ -19,6 +19,7 @@ pub(crate) fn export(model: &Model, memory: MemoryLimit, folder: &mut Folder) ->
         _ => model.equation.clone(),
     };
     let discrete = model.space.discretize(&equation, memory)?;
+    discrete.system.require_matrix(memory)?;
     let assembly_seconds = started.elapsed().as_secs_f64();
     let (system, unknowns) = (&discrete.system, discrete.system.size());
     let mut notes = [&model.notes[..], &discrete.notes].concat();

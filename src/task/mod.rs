@@ -80,7 +80,8 @@ pub(crate) fn perform(
             effective::effective(&mut job, grid, axes, *sides)?
         }
     }
-    let Findings { runs, notes, .. } = &mut job.findings;
+    let Findings { runs, notes, assembly_seconds, .. } = &mut job.findings;
+    *assembly_seconds += runs.iter().map(|run| run.matrix_seconds).sum::<f64>();
     for run in runs.iter().filter(|run| run.status.is_success()) {
         notes.extend(check::remarks(bench, run));
     }

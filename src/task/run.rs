@@ -70,6 +70,9 @@ pub struct Run {
     pub(super) first_error: f64,
     #[serde(skip)]
     pub(super) last_iterations: usize,
+    /// The time for building the matrix of a stencil, which counts as assembly.
+    #[serde(skip)]
+    pub(super) matrix_seconds: f64,
     /// Where the active unknowns lie at a few of the levels.
     #[serde(skip)]
     pub(crate) active: Vec<(usize, Vec<Point>)>,
@@ -88,6 +91,7 @@ impl Run {
             residual: None,
             error: None,
             first_error: 0.0,
+            matrix_seconds: 0.0,
             last_iterations: 0,
             check_seconds: 0.0,
             history: Vec::new(),

@@ -14,6 +14,7 @@ mod manual;
 mod matrices;
 mod meshes;
 mod methods;
+mod multigrid;
 mod mutations;
 mod problem_files;
 mod random_media;

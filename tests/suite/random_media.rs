@@ -13,6 +13,8 @@ const METHODS: &[&str] = &[
     "",
     "accuracy: 1e-3",
     "accuracy: 1e-8",
+    "preconditioners: [Multigrid]",
+    "preconditioners: [Multigrid], accuracy: 1e-5",
     "preconditioners: [Amg]",
     "preconditioners: [Amg], accuracy: 1e-4",
     "preconditioners: [OrthoPhif]",

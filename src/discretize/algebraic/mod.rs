@@ -3,12 +3,12 @@
 mod printed;
 mod recast;
 
-use super::numbering::Role;
 use super::{Discrete, Load, Numbering, Scheme, Snapshot, Weights};
 use crate::accuracy::{Balance, Flows, MatrixBalance};
 use crate::domain::{Array, Dataset, Point, Shape};
 use crate::error::{Error, Result};
 use crate::field::Places;
+use crate::linalg::index_set::IndexSet;
 use crate::linalg::vector::dot;
 use crate::linalg::wide::WideVector;
 use crate::system::System;
@@ -66,8 +66,10 @@ impl Given {
     }
 
     fn solved_as(&self, system: Arc<System>, recast: Recast) -> Discrete<'_> {
-        let (numbering, notes) =
-            (Numbering::new(vec![Role::Unknown; system.size()]), recast.notes());
+        let mut numbering =
+            Numbering::of_domain(system.size(), IndexSet::new(system.size(), |_| true));
+        numbering.number(|_| false);
+        let notes = recast.notes();
         let scheme = Box::new(Algebraic { given: self, numbering, recast });
         Discrete { system, scheme, joins_boundaries: false, notes }
     }

@@ -9,13 +9,13 @@ mod space;
 pub(crate) use space::ElementSpace;
 
 use super::equation::assign_sides;
-use super::numbering::Role;
 use super::pieces::{Piece, Unknowns, number_unknowns};
 use super::{Boundary, Discrete, Equation, Load, Numbering, Scheme, Snapshot, Weights};
 use crate::domain::{Array, Dataset, Point, Shape};
 use crate::error::{Error, Result};
 use crate::field::{Field, Places, Range};
 use crate::linalg::NONE;
+use crate::linalg::index_set::IndexSet;
 use crate::linalg::pieces::Connectivity;
 use crate::linalg::sparse::Matrix;
 use crate::memory::MemoryLimit;
@@ -59,7 +59,9 @@ impl<'a> FiniteElements<'a> {
         memory
             .require(SiteMatrix::bytes(space), "assembling these cells", remedy)
             .map_err(|e| e.under("domain"))?;
-        let mut is_active = equation.unmasked(&Cells(space))?;
+        let unmasked = equation.unmasked(&Cells(space))?;
+        let mut is_active: Vec<bool> =
+            (0..space.mesh.cells).map(|cell| unmasked.contains(cell)).collect();
         let a = Conduction::new(&equation.a, space, &is_active)?;
         is_active
             .iter_mut()
@@ -70,7 +72,7 @@ impl<'a> FiniteElements<'a> {
         }
         let b = Coefficient::new("b", &equation.b, Range::Any, 0.0, space, &is_active)?;
         let (conditions, volumes, held, holders, leaks, tie_ends, located) = Default::default();
-        let (numbering, held_rows) = (Numbering::new(Vec::new()), Matrix::zero((0, 0)));
+        let (numbering, held_rows) = (Numbering::default(), Matrix::zero((0, 0)));
         let mut scheme = Self {
             equation,
             space,
@@ -87,8 +89,8 @@ impl<'a> FiniteElements<'a> {
             located,
         };
         let mut notes = Vec::new();
-        let roles = scheme.apply_conditions(&mut notes)?;
-        let unknowns = scheme.find_unknowns(roles, &b)?;
+        let sites = scheme.apply_conditions(&mut notes)?;
+        let unknowns = scheme.find_unknowns(sites, &b)?;
         scheme.numbering = unknowns.numbering;
         notes.extend(unknowns.notes);
 
@@ -181,20 +183,19 @@ impl<'a> FiniteElements<'a> {
         Ok(entries)
     }
 
-    /// Finds the condition on each facet and the held sites. Returns the role of every site.
-    fn apply_conditions(&mut self, notes: &mut Vec<String>) -> Result<Vec<Role>> {
+    /// Finds the condition on each facet and the held sites. Returns those, and the sites inside.
+    fn apply_conditions(&mut self, notes: &mut Vec<String>) -> Result<Numbering> {
         let (space, mesh, boundaries) = (self.space, &self.space.mesh, &self.equation.boundaries);
-        let mut roles = vec![Role::Outside; space.count()];
-        (0..mesh.cells)
-            .filter(|&e| self.is_active[e])
-            .flat_map(|e| space.sites_of(e))
-            .for_each(|site| roles[site] = Role::Unknown);
+        let mut is_inside = vec![false; space.count()];
+        for site in (0..mesh.cells).filter(|&e| self.is_active[e]).flat_map(|e| space.sites_of(e)) {
+            is_inside[site] = true;
+        }
         let (entries, rest, mut overlap) =
             (self.entries_by_group()?, boundaries.iter().position(Boundary::is_rest), false);
         for (e, &owner) in (mesh.cells..).zip(&mesh.owners) {
             let named = || mesh.groups_of(e).iter().filter_map(|&group| entries[group]);
             let is_active = if owner == NONE {
-                space.sites_of(e).all(|site| roles[site] != Role::Outside)
+                space.sites_of(e).all(|site| is_inside[site])
             } else {
                 self.is_active[owner as usize]
             };
@@ -212,17 +213,22 @@ impl<'a> FiniteElements<'a> {
             .collect();
         held.sort_unstable();
         held.dedup_by_key(|held| held.0);
-        held.iter().for_each(|held| roles[held.0] = Role::Held);
         (self.held, self.holders) =
             held.into_iter().map(|(site, _, entry)| (site as u32, entry)).unzip();
-        Ok(roles)
+        let mut numbering = Numbering::of_domain(
+            space.count(),
+            IndexSet::new(space.count(), |site| is_inside[site]),
+        );
+        numbering.held =
+            numbering.inside.filtered(|site| self.held.binary_search(&(site as u32)).is_ok());
+        Ok(numbering)
     }
 
-    fn find_unknowns(&self, roles: Vec<Role>, b: &Coefficient<'_>) -> Result<Unknowns> {
-        let (space, mut connectivity) = (self.space, Connectivity::new(roles.len()));
+    fn find_unknowns(&self, numbering: Numbering, b: &Coefficient<'_>) -> Result<Unknowns> {
+        let (space, mut connectivity) = (self.space, Connectivity::new(numbering.count));
         let cells = || (0..space.mesh.cells).filter(|&cell| self.is_active[cell]);
         cells().for_each(|cell| connectivity.join_all(space.sites_of(cell)));
-        let (labels, count) = connectivity.label(|site| roles[site] != Role::Outside);
+        let (labels, count) = connectivity.label(|site| numbering.is_inside(site));
         let piece_of = |e| space.sites_of(e).next().map_or(0, |site| labels[site] as usize);
         let mut pieces =
             vec![Piece { is_anchored: self.equation.has_capacity, ..Piece::default() }; count];
@@ -244,7 +250,7 @@ impl<'a> FiniteElements<'a> {
             pieces[label as usize].has_source |=
                 supply.get(site).is_some_and(|&supply| supply != 0.0);
         }
-        number_unknowns(roles, &pieces, |site| labels[site] as usize, space)
+        number_unknowns(numbering, &pieces, |site| labels[site] as usize, space)
     }
 
     fn coefficient<'f>(

@@ -4,24 +4,21 @@
 //! boundary passes an inflow that is linear in the value of the site behind it.
 
 mod flows;
+mod network;
 mod periodic;
 mod pieces;
 mod sensitivity;
 mod view;
 
 use super::equation::{assign_sides, empty_domain, outside, steps_within};
-use super::numbering::Role;
 use super::pieces::Unknowns;
 use super::{Boundary, Discrete, Equation, Load, Numbering, Scheme, Snapshot, Weights};
 use crate::domain::{Array, Centering, Dataset, GridSites, Point, Shape};
 use crate::error::{Error, Result};
 use crate::field::{Field, Places, Range, Samples, Subset};
-use crate::linalg::sparse::{Matrix, from_rows};
+use crate::linalg::index_set::IndexSet;
 use crate::linalg::wide::Wide;
 use crate::memory::MemoryLimit;
-use crate::partition::{Geometry, Lattice};
-use crate::system::{Grounding, System, Tie, too_many_entries};
-use rayon::prelude::*;
 
 pub(crate) struct Stencil<'a> {
     equation: &'a Equation,
@@ -56,68 +53,60 @@ impl<'a> Stencil<'a> {
     ) -> Result<Discrete<'a>> {
         let entries = assign_sides(&equation.boundaries, &sites.grid)?;
         let unmasked = equation.unmasked(&sites)?;
-        let a =
-            equation.a.sample_axes(&Subset { places: &sites, is_used: |site| unmasked[site] })?;
-        let (b, numbering) = (Samples::Uniform(0.0), Numbering::new(Vec::new()));
+        let a = equation
+            .a
+            .sample_axes(&Subset { places: &sites, is_used: |site| unmasked.contains(site) })?;
+        let (b, numbering) = (Samples::Uniform(0.0), Numbering::default());
         let mut stencil = Self { equation, sites, a, b, sides: Default::default(), numbering };
-        stencil.numbering.roles = stencil.roles(&unmasked)?;
+        stencil.numbering = Numbering::of_domain(sites.len(), stencil.domain(unmasked)?);
+        // The links, and while the pieces are sought a label for each site.
+        let bytes = 32 * stencil.numbering.inside.len();
+        let remedy = "use fewer cells, or raise --memory-limit";
+        memory.require(bytes, "assembling these cells", remedy).map_err(|e| e.under("domain"))?;
         stencil.b = stencil.sample("b", &equation.b, 0.0)?;
         for (side, entry) in entries.into_iter().enumerate() {
             stencil.sides[side] =
                 entry.map(|entry| stencil.side(side, &equation.boundaries[entry])).transpose()?;
         }
+        if sites.centering == Centering::Nodes {
+            let is_held = |site| stencil.holding_sides(sites.index(site)).next().is_some();
+            stencil.numbering.held = stencil.numbering.inside.filtered(is_held);
+        }
         let Unknowns { numbering, null_space, joins_boundaries, notes } =
             stencil.find_unknowns()?;
         stencil.numbering = numbering;
-        let bytes = stencil.numbering.sites.len() * (2 * sites.grid.dimension + 4) * 12;
-        let remedy = "use fewer cells, or raise --memory-limit";
-        memory
-            .require(bytes, "the matrix of these cells", remedy)
-            .map_err(|e| e.under("domain"))?;
-        let lattice = Lattice {
-            shape: sites.shape,
-            steps: sites.grid.cells,
-            sites: stencil.numbering.sites.clone(),
-        };
-        let (grounding, geometry) = (Some(stencil.grounding()?), Geometry::Lattice(lattice));
-        let system = System::symmetric(stencil.matrix()?, grounding, geometry, null_space)?.into();
+        let system = stencil.system(null_space)?.into();
         Ok(Discrete { system, scheme: Box::new(stencil), joins_boundaries, notes })
     }
 
-    /// Marks the sites that are masked, or where `a` is zero.
-    fn roles(&self, unmasked: &[bool]) -> Result<Vec<Role>> {
-        let is_inside = |site: usize| unmasked[site] && self.a.iter().any(|a| a.at(site) != 0.0);
-        let role = |site| if is_inside(site) { Role::Unknown } else { Role::Outside };
-        let roles: Vec<Role> = (0..self.sites.len()).into_par_iter().map(role).collect();
-        let key = |site: usize| if unmasked[site] { "a" } else { "mask" };
-        if !roles.contains(&Role::Unknown) {
+    /// The sites that are not masked, and where `a` is not zero.
+    fn domain(&self, unmasked: IndexSet) -> Result<IndexSet> {
+        let axes = &self.a[..self.equation.a.fields().len()];
+        let inside = unmasked.filtered(|site| axes.iter().any(|a| a.at(site) != 0.0));
+        let key = |site: usize| if unmasked.contains(site) { "a" } else { "mask" };
+        if inside.len() == 0 {
             return Err(empty_domain().under(key(0)));
+        } else if self.sites.centering == Centering::Nodes
+            && let Some(site) = (0..self.sites.len()).find(|&site| !inside.contains(site))
+        {
+            let cause = format!(
+                "`{}` is zero at {}, and FiniteDifference cannot leave out a node",
+                key(site),
+                self.sites.describe(site)
+            );
+            let remedy = "use `scheme: FiniteVolume`, which leaves out such cells";
+            return Err(Error::input(cause, remedy).under(key(site)));
         }
-        match roles.iter().position(|&role| role == Role::Outside) {
-            Some(site) if self.sites.centering == Centering::Nodes => Err(Error::input(
-                format!(
-                    "`{}` is zero at {}, and FiniteDifference cannot leave out a node",
-                    key(site),
-                    self.sites.describe(site)
-                ),
-                "use `scheme: FiniteVolume`, which leaves out such cells",
-            )
-            .under(key(site))),
-            _ => Ok(roles),
-        }
+        Ok(inside)
     }
 
-    /// Applies a condition to a side. Dirichlet nodes are held; a cell is joined to its face.
-    fn side(&mut self, side: usize, boundary: &'a Boundary) -> Result<Side<'a>> {
+    /// Applies a condition to a side. A cell is joined to its face, and a Dirichlet node is held.
+    fn side(&self, side: usize, boundary: &'a Boundary) -> Result<Side<'a>> {
         let mut conductances = Vec::new();
         for index in self.sites.on_side(side) {
-            let site = self.sites.site(index);
             let outer = match (boundary.is_dirichlet(), self.sites.centering) {
-                _ if !self.numbering.is_inside(site) => 0.0,
-                (true, Centering::Nodes) => {
-                    self.numbering.roles[site] = Role::Held;
-                    0.0
-                }
+                _ if !self.numbering.is_inside(self.sites.site(index)) => 0.0,
+                (true, Centering::Nodes) => 0.0,
                 (true, Centering::Cells) => f64::INFINITY,
                 (false, _) => {
                     boundary.transfer(self.face_position(index, side))?
@@ -178,7 +167,7 @@ impl<'a> Stencil<'a> {
     }
 
     /// The neighbour of a site towards `side`, and the conductance between them.
-    #[inline]
+    #[inline(always)]
     fn link(&self, site: usize, index: [usize; 3], side: usize) -> Option<(usize, f64)> {
         let (axis, other) = (side / 2, self.sites.neighbour(index, side)?);
         self.numbering.is_inside(other).then(|| {
@@ -195,78 +184,12 @@ impl<'a> Stencil<'a> {
             .filter_map(move |side| self.link(site, index, side).map(|(other, c)| (side, other, c)))
     }
 
-    /// Visits the ties of the unknowns to the boundary, with their levels.
-    fn for_ties(&self, time: f64, mut visit: impl FnMut(Tie, f64)) -> Result<()> {
-        for (side, boundary, indices) in self.open_sides() {
-            let entries = &self.equation.boundaries;
-            let wall = entries.iter().position(|entry| entry.name == boundary.name).unwrap_or(0);
-            for index in indices {
-                let face = self.face(index, side, time)?;
-                let tied = if boundary.is_dirichlet() && self.numbering.is_held(face.site) {
-                    // A held node's only neighbour that can be unknown is the one straight inward.
-                    self.link(face.site, index, side ^ 1)
-                } else {
-                    Some((face.site, face.conductance))
-                };
-                if let Some((site, conductance)) = tied
-                    && let Some(unknown) = self.numbering.unknown_at(site)
-                    && conductance > 0.0
-                {
-                    visit(
-                        Tie { unknown: unknown as u32, wall: wall as u32, conductance },
-                        face.level,
-                    );
-                }
-            }
-        }
-        Ok(())
-    }
-
-    fn grounding(&self) -> Result<Grounding> {
-        let mut ties = Vec::new();
-        self.for_ties(0.0, |tie, _| ties.push(tie))?;
-        let has_gain = self.b.find(&self.inside(), |b| b < 0.0).is_some();
-        Ok(Grounding { leaks: self.integrals(&self.b), ties, has_gain, negligible: 0.0 })
-    }
-
     /// A density times the volume of each unknown, or nothing if it is zero.
     fn integrals(&self, density: &Samples) -> Vec<f64> {
         match density {
             Samples::Uniform(0.0) => Vec::new(),
             _ => self.numbering.gather(|site| density.at(site) * self.volume(site)),
         }
-    }
-
-    fn matrix(&self) -> Result<Matrix> {
-        let row = |_: &mut (), unknown: usize, entries: &mut Vec<(u32, f64)>| {
-            let site = self.numbering.sites[unknown] as usize;
-            let index = self.sites.index(site);
-            let (mut diagonal, mut place) = (self.b.at(site) * self.sites.volume(index), 0);
-            // In this order the columns ascend, except across a periodic side.
-            for side in
-                [4, 2, 0, 1, 3, 5].into_iter().filter(|side| side / 2 < self.sites.grid.dimension)
-            {
-                if side == 1 {
-                    place = entries.len();
-                    entries.push((unknown as u32, 0.0));
-                }
-                match (self.link(site, index, side), &self.sides[side]) {
-                    (Some((other, conductance)), _) if other != site && conductance != 0.0 => {
-                        diagonal += conductance;
-                        entries.extend(
-                            self.numbering.unknown_at(other).map(|j| (j as u32, -conductance)),
-                        );
-                    }
-                    (None, Some(open)) if self.sites.neighbour(index, side).is_none() => {
-                        diagonal += open.conductances[self.sites.place_on_side(index, side)];
-                    }
-                    _ => {}
-                }
-            }
-            entries[place].1 = diagonal;
-        };
-        let size = self.numbering.sites.len();
-        from_rows((size, size), || (), row).ok_or_else(too_many_entries)
     }
 
     /// What the point sources put into which sites.
@@ -443,10 +366,11 @@ impl Scheme for Stencil<'_> {
     }
 
     fn uniform_conductivity(&self) -> Option<f64> {
-        let first =
-            self.a[0].at((0..self.sites.len()).find(|&site| self.numbering.is_inside(site))?);
+        let first = self.a[0].at(self.numbering.inside.iter().next()?);
         let axes = &self.a[..self.equation.a.fields().len()];
-        axes.iter().all(|a| a.find(&self.inside(), |a| a != first).is_none()).then_some(first)
+        // A scalar is zero only outside.
+        let differs = |a: f64| a != first && (a != 0.0 || axes.len() > 1);
+        axes.iter().all(|a| a.find(&self.inside(), differs).is_none()).then_some(first)
     }
 
     fn stencil(&self) -> Option<&Stencil<'_>> {

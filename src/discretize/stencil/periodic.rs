@@ -63,10 +63,9 @@ impl Stencil<'_> {
                     .link(site, index, 2 * axis)
                     .filter(|link| link.1 > 0.0 && self.numbering.is_inside(site));
                 if let Some((other, _)) = link {
-                    crossings.extend([
-                        (labels[site], (labels[other], axis, -1)),
-                        (labels[other], (labels[site], axis, 1)),
-                    ]);
+                    let [here, there] =
+                        [site, other].map(|site| labels[self.numbering.inside.rank(site)]);
+                    crossings.extend([(here, (there, axis, -1)), (there, (here, axis, 1))]);
                 }
             }
         }

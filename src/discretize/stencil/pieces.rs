@@ -1,28 +1,27 @@
 //! Finds the separate pieces of a stencil's network.
 
 use super::Stencil;
-use crate::discretize::numbering::Role;
 use crate::discretize::pieces::{Piece, Unknowns, number_unknowns};
 use crate::domain::Centering;
 use crate::error::Result;
 use crate::linalg::pieces::Connectivity;
+use crate::linalg::simd::dispatch;
 
 impl Stencil<'_> {
-    pub(super) fn find_unknowns(&self) -> Result<Unknowns> {
+    pub(super) fn find_unknowns(&mut self) -> Result<Unknowns> {
         let (labels, count) = self.label_pieces();
-        let label = |site: usize| labels.as_ref().map_or(0, |labels| labels[site] as usize);
-        number_unknowns(
-            self.numbering.roles.clone(),
-            &self.survey(count, label)?,
-            label,
-            &self.sites,
-        )
+        let inside = self.numbering.inside.clone();
+        let label =
+            |site: usize| labels.as_ref().map_or(0, |labels| labels[inside.rank(site)] as usize);
+        let pieces = self.survey(count, label)?;
+        number_unknowns(std::mem::take(&mut self.numbering), &pieces, label, &self.sites)
     }
 
-    /// The piece of each site and their number. A grid with no holes is one piece, and has no labels.
+    /// The piece of each site inside, and their number. A grid with no holes is one piece, and has no labels.
     fn label_pieces(&self) -> (Option<Vec<u32>>, usize) {
-        let has_holes = self.numbering.roles.contains(&Role::Outside);
-        if !has_holes && self.a.iter().all(|a| a.find(&self.sites, |a| a == 0.0).is_none()) {
+        if !self.numbering.has_holes()
+            && self.a.iter().all(|a| a.find(&self.sites, |a| a == 0.0).is_none())
+        {
             return (None, 1);
         }
         let (labels, count) = self.label_pieces_within(|_, _| true);
@@ -34,23 +33,24 @@ impl Stencil<'_> {
         &self,
         is_kept: impl Fn([usize; 3], usize) -> bool,
     ) -> (Vec<u32>, usize) {
-        let mut connectivity = Connectivity::new(self.sites.len());
-        for site in (0..self.sites.len()).filter(|&site| self.numbering.is_inside(site)) {
+        let inside = &self.numbering.inside;
+        let mut connectivity = Connectivity::new(inside.len());
+        dispatch!(|_| for (own, site) in inside.iter().enumerate() {
             let index = self.sites.index(site);
             for axis in (0..self.sites.grid.dimension).filter(|&axis| is_kept(index, axis)) {
-                if let Some((other, _)) =
-                    self.link(site, index, 2 * axis).filter(|link| link.1 > 0.0)
+                if let Some((other, conductance)) = self.link(site, index, 2 * axis)
+                    && conductance > 0.0
                 {
-                    connectivity.join(site, other);
+                    connectivity.join(own, inside.rank(other));
                 }
             }
-        }
-        connectivity.label(|site| self.numbering.is_inside(site))
+        });
+        connectivity.label(|_| true)
     }
 
     fn survey(&self, count: usize, label: impl Fn(usize) -> usize) -> Result<Vec<Piece>> {
         let (mut pieces, f) = (vec![Piece::default(); count], self.source_density(0.0)?);
-        for site in (0..self.sites.len()).filter(|&site| self.numbering.is_inside(site)) {
+        for site in self.numbering.inside.iter() {
             let piece = &mut pieces[label(site)];
             piece.sites += 1;
             piece.is_anchored |= self.equation.has_capacity || self.b.at(site) != 0.0;

@@ -130,7 +130,7 @@ fn survey<'a>(
     };
     let (guess, cells) = (
         discrete.sample("a", Range::NotNegative, &model.equation.a.fields()[0], 0.0)?,
-        numbering.roles.len(),
+        numbering.count,
     );
     memory.require(
         8 * cells * (2 * model.equation.sources.len() + 80),

@@ -1,0 +1,120 @@
+//! A subset of 0..n in two bits for each index, which tells at once how many members precede one.
+
+use rayon::prelude::*;
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Word {
+    bits: u64,
+    /// The members in all earlier words.
+    before: u32,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct IndexSet {
+    words: Vec<Word>,
+    len: usize,
+}
+
+/// Words handled by one task.
+const GRAIN: usize = 64;
+
+impl IndexSet {
+    /// The indices below `bound`, which is below 2³², that are members.
+    pub fn new(bound: usize, is_member: impl Fn(usize) -> bool + Sync) -> Self {
+        Self::of_words(bound, |word| {
+            let indices = 64 * word..bound.min(64 * word + 64);
+            indices.fold(0, |bits, index| bits | u64::from(is_member(index)) << (index % 64))
+        })
+    }
+
+    fn of_words(bound: usize, bits: impl Fn(usize) -> u64 + Sync) -> Self {
+        // The word beyond the last index lets `rank` take the bound itself.
+        let words = (0..bound / 64 + 1).into_par_iter().with_min_len(GRAIN);
+        let mut words: Vec<Word> = words.map(|word| Word { bits: bits(word), before: 0 }).collect();
+        let mut len = 0;
+        for word in &mut words {
+            word.before = len as u32;
+            len += word.bits.count_ones() as usize;
+        }
+        Self { words, len }
+    }
+
+    /// The members that are kept.
+    pub fn filtered(&self, is_kept: impl Fn(usize) -> bool + Sync) -> Self {
+        Self::of_words(64 * self.words.len() - 1, |word| {
+            self.in_word(word)
+                .fold(0, |bits, index| bits | u64::from(is_kept(index)) << (index % 64))
+        })
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// An index beyond the bound is no member.
+    #[inline(always)]
+    pub fn contains(&self, index: usize) -> bool {
+        self.words.get(index / 64).is_some_and(|word| word.bits >> (index % 64) & 1 == 1)
+    }
+
+    /// The number of members below `index`.
+    #[inline(always)]
+    pub fn rank(&self, index: usize) -> usize {
+        let word = self.words[index / 64];
+        word.before as usize + (word.bits & !(u64::MAX << (index % 64))).count_ones() as usize
+    }
+
+    /// The rank of a member.
+    #[inline(always)]
+    pub fn place_of(&self, index: usize) -> Option<usize> {
+        self.contains(index).then(|| self.rank(index))
+    }
+
+    #[inline(always)]
+    fn in_word(&self, word: usize) -> impl Iterator<Item = usize> + Clone + use<> {
+        let mut bits = self.words[word].bits;
+        std::iter::from_fn(move || {
+            let index = (bits != 0).then(|| 64 * word + bits.trailing_zeros() as usize)?;
+            bits &= bits - 1;
+            Some(index)
+        })
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = usize> + Clone {
+        (0..self.words.len()).flat_map(|word| self.in_word(word))
+    }
+
+    /// Its members in consecutive parts, which do not depend on the threads.
+    pub fn parts(&self) -> impl IndexedParallelIterator<Item = impl Iterator<Item = usize>> {
+        let part = |first: usize| {
+            (first..self.words.len().min(first + GRAIN)).flat_map(|word| self.in_word(word))
+        };
+        (0..self.words.len()).into_par_iter().step_by(GRAIN).map(part)
+    }
+
+    pub fn to_vec(&self) -> Vec<u32> {
+        let mut members = Vec::with_capacity(self.len);
+        self.iter().for_each(|index| members.push(index as u32));
+        members
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.words[..])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_agrees_with_a_list() {
+        for bound in [0, 1, 63, 64, 65, 10_000] {
+            let set = IndexSet::new(bound, |k| k % 3 != 1).filtered(|k| k % 7 != 0);
+            let list: Vec<usize> = (0..bound).filter(|k| k % 3 != 1 && k % 7 != 0).collect();
+            assert_eq!(set.parts().flatten_iter().collect::<Vec<_>>(), list);
+            assert!((0..bound + 99).all(|k| set.place_of(k) == list.binary_search(&k).ok()));
+            assert_eq!((set.rank(bound), set.len()), (list.len(), list.len()));
+        }
+    }
+}

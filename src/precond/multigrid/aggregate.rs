@@ -1,0 +1,217 @@
+//! Aggregates: the pieces into which strong links join each block of 2 × 2 × 2 sites.
+//!
+//! A jump or a wall thus never lies inside one. An unknown that is left alone joins its strongest
+//! neighbour, in any block.
+
+use super::network::Network;
+use crate::linalg::NONE;
+use crate::linalg::buffer::Buffer;
+use crate::linalg::index_set::IndexSet;
+use crate::linalg::lists::{Lists, split_by};
+use crate::linalg::simd::dispatch;
+use crate::linalg::sparse::GRAIN;
+use rayon::prelude::*;
+
+/// A link is strong if it has this share of the largest link at each of its ends.
+const STRONG: f64 = 0.1;
+/// An unknown whose grounding is this many times its largest link needs no coarse level.
+const PINNED: f64 = 20.0;
+const SAMPLES: usize = 1021;
+
+/// Along which axes a block has two sites.
+#[derive(Clone, Copy)]
+pub(super) struct Blocks([u32; 3]);
+
+impl Blocks {
+    /// An axis along which hardly any link is strong waits until the others have caught up with it.
+    pub fn fitting(network: &impl Network) -> Self {
+        let (mut links, mut strong) = ([0.0; 3], [0.0; 3]);
+        for i in samples(network) {
+            let (here, largest) = (network.position(i), strongest_link(network, i).weight);
+            network.for_links(i, |j, weight| {
+                let there = network.position(j);
+                for axis in (0..3).filter(|&axis| here[axis] != there[axis]) {
+                    links[axis] += 1.0;
+                    strong[axis] += f64::from(weight >= STRONG * largest);
+                }
+            });
+        }
+        let shares = [0, 1, 2]
+            .map(|axis| if links[axis] > 0.0 { strong[axis] / links[axis] } else { f64::NAN });
+        let best = shares.into_iter().fold(0.0, f64::max);
+        Self(shares.map(|share| u32::from(share.is_nan() || share >= 0.2 * best)))
+    }
+
+    #[inline(always)]
+    fn of(self, position: [u32; 3]) -> [u32; 3] {
+        [position[0] >> self.0[0], position[1] >> self.0[1], position[2] >> self.0[2]]
+    }
+}
+
+fn samples(network: &impl Network) -> impl ExactSizeIterator<Item = usize> {
+    let n = network.len();
+    (0..SAMPLES.min(n)).map(move |k| (k as u64 * 2_654_435_761 % n as u64) as usize)
+}
+
+#[derive(Clone, Copy)]
+struct Link {
+    other: u32,
+    weight: f64,
+}
+
+/// It leads nowhere, and is infinite, if the unknown has no links or is pinned by its grounding.
+#[inline(always)]
+fn strongest_link(network: &impl Network, i: usize) -> Link {
+    let mut strongest = Link { other: NONE, weight: 0.0 };
+    network.for_links(
+        i,
+        #[inline(always)]
+        |j, weight| {
+            if weight > strongest.weight {
+                strongest = Link { other: j as u32, weight };
+            }
+        },
+    );
+    if network.grounding(i) >= PINNED * strongest.weight {
+        Link { other: NONE, weight: f64::INFINITY }
+    } else {
+        strongest
+    }
+}
+
+/// The mean number of unknowns to an aggregate, from the pieces around a sample of them.
+pub(super) fn sampled_size(network: &impl Network) -> f64 {
+    let (blocks, mut aggregates) = (Blocks([1; 3]), 0.0);
+    let largest = |i| strongest_link(network, i).weight;
+    for first in samples(network) {
+        let (block, mut piece, mut done) = (blocks.of(network.position(first)), vec![first], 0);
+        while let Some(&i) = piece.get(done) {
+            let own = largest(i);
+            network.for_links(i, |j, weight| {
+                let is_new = blocks.of(network.position(j)) == block && !piece.contains(&j);
+                if is_new && weight >= STRONG * own.max(largest(j)) {
+                    piece.push(j);
+                }
+            });
+            done += 1;
+        }
+        if piece.len() > 1 {
+            aggregates += 1.0 / piece.len() as f64;
+        }
+    }
+    samples(network).len() as f64 / f64::max(aggregates, 1.0)
+}
+
+pub(super) struct Aggregates {
+    /// The aggregate of each unknown, or [`NONE`] if smoothing alone settles it.
+    pub labels: Buffer<u32>,
+    /// The block of each aggregate, which is its site on the next level.
+    pub positions: Vec<[u32; 3]>,
+}
+
+impl Aggregates {
+    pub fn new(network: &impl Network, blocks: Blocks) -> Self {
+        let mut largest = Buffer::zeroed(network.len());
+        largest.par_chunks_mut(GRAIN).enumerate().for_each(|(chunk, largest)| {
+            dispatch!(|_| for (largest, i) in largest.iter_mut().zip(chunk * GRAIN..) {
+                *largest = strongest_link(network, i).weight;
+            });
+        });
+        let (mut roots, starts) = (Buffer::zeroed(network.len()), slabs(network, blocks));
+        let slabs: Vec<_> =
+            split_by(&mut roots, starts.windows(2).map(|ends| ends[1] - ends[0])).collect();
+        let join = |(roots, &first): (&mut [u32], _)| {
+            join_within_blocks(network, blocks, &largest, first, roots)
+        };
+        let alone: Vec<Vec<(u32, u32)>> = slabs.into_par_iter().zip(&starts).map(join).collect();
+        for &(i, neighbour) in alone.iter().flatten() {
+            let (i, neighbour) = (i as usize, neighbour as usize);
+            if roots[i] == NONE && largest[neighbour].is_finite() {
+                if roots[neighbour] == NONE {
+                    roots[neighbour] = neighbour as u32;
+                }
+                roots[i] = roots[neighbour];
+            }
+        }
+        let is_root = IndexSet::new(network.len(), |i| roots[i] as usize == i);
+        roots.par_chunks_mut(GRAIN).for_each(|roots| {
+            dispatch!(|_| for root in roots.iter_mut().filter(|root| **root != NONE) {
+                *root = is_root.rank(*root as usize) as u32;
+            });
+        });
+        let positions = is_root.iter().map(|i| blocks.of(network.position(i))).collect();
+        Self { labels: roots, positions }
+    }
+
+    pub fn members(&self) -> Lists {
+        let pairs = self.labels.iter().copied().zip(0..).filter(|&(label, _)| label != NONE);
+        Lists::bucketed(self.positions.len(), pairs)
+    }
+}
+
+/// Where runs of whole layers of blocks start, and then where the last ends.
+fn slabs(network: &impl Network, blocks: Blocks) -> Vec<usize> {
+    let layer = |i| blocks.of(network.position(i))[network.outer_axis()];
+    let (mut starts, n) = (vec![0], network.len());
+    while let Some(&start) = starts.last().filter(|&&start| start < n) {
+        let (mut inside, mut beyond) = ((start + GRAIN).min(n - 1), n);
+        let last = layer(inside);
+        while inside + 1 < beyond {
+            let middle = inside.midpoint(beyond);
+            *(if layer(middle) == last { &mut inside } else { &mut beyond }) = middle;
+        }
+        starts.push(beyond);
+    }
+    starts
+}
+
+/// Gives each unknown of a slab the first of its piece as its root. Returns those that are alone,
+/// and have no root, with their strongest neighbours.
+fn join_within_blocks(
+    network: &impl Network,
+    blocks: Blocks,
+    largest: &[f64],
+    first: usize,
+    roots: &mut [u32],
+) -> Vec<(u32, u32)> {
+    let block_of: Vec<[u32; 3]> =
+        (first..first + roots.len()).map(|i| blocks.of(network.position(i))).collect();
+    let mut is_joined = vec![false; roots.len()];
+    dispatch!(|_| for own in 0..roots.len() {
+        let (i, mut root) = (first + own, own as u32);
+        roots[own] = root;
+        network.for_links(
+            i,
+            #[inline(always)]
+            |j, weight| {
+                let other = j.wrapping_sub(first);
+                if other < own
+                    && block_of[other] == block_of[own]
+                    && weight >= STRONG * largest[i].max(largest[j])
+                {
+                    (is_joined[own], is_joined[other]) = (true, true);
+                    let mut found = roots[other];
+                    while roots[found as usize] != found {
+                        found = roots[found as usize];
+                    }
+                    roots[root.max(found) as usize] = root.min(found);
+                    root = root.min(found);
+                }
+            },
+        );
+    });
+    let mut alone = Vec::new();
+    for own in 0..roots.len() {
+        // Whatever an unknown points to comes before it, and has its final root by now.
+        let parent = roots[own] as usize;
+        roots[own] = if parent == own { (first + own) as u32 } else { roots[parent] };
+        if !is_joined[own] {
+            roots[own] = NONE;
+            let neighbour = strongest_link(network, first + own).other;
+            if neighbour != NONE {
+                alone.push(((first + own) as u32, neighbour));
+            }
+        }
+    }
+    alone
+}

@@ -1,0 +1,187 @@
+//! The W-cycle: a red and a black sweep, two cycles on the next level, and the sweeps in reverse.
+
+use super::coarsest::Coarsest;
+use super::level::Level;
+use super::reduction::applies;
+use super::rows::for_parts;
+use super::transfer::Transfer;
+use crate::linalg::buffer::Buffer;
+use crate::linalg::lists::take_front;
+use crate::linalg::operator::Operator;
+use crate::linalg::panel::Values;
+use crate::linalg::pool::Pool;
+use crate::linalg::preconditioner::{self, Details, Preconditioner, Reduction};
+use crate::linalg::sparse::GRAIN;
+use crate::linalg::vector::map_columns;
+use crate::linalg::{LANES, Lanes};
+use crate::system::System;
+
+/// A correction that is constant on aggregates falls short of a smooth error, and is stretched by
+/// this. Below 2, and with two cycles on the next level, the whole stays positive definite.
+const STRETCH: f64 = 1.5;
+/// Two cycles on a level that is not this much smaller would make the cost grow faster than the size.
+const LEAST_SHRINKING: f64 = 2.2;
+
+pub(super) struct Stage {
+    pub level: Level,
+    transfer: Transfer,
+    /// What the weights of the next level have been multiplied by.
+    unit: f64,
+}
+
+impl Stage {
+    pub fn new(transfer: Transfer, level: Level, unit: f64) -> Self {
+        Self { level, transfer, unit }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.level.bytes() + self.transfer.bytes()
+    }
+}
+
+pub(super) struct Hierarchy<'a> {
+    pub system: &'a System,
+    /// There is at least one.
+    stages: Vec<Stage>,
+    coarsest: Coarsest,
+    table: Vec<preconditioner::Level>,
+    work: Pool<Buffer<f64>>,
+}
+
+impl<'a> Hierarchy<'a> {
+    pub fn new(
+        system: &'a System,
+        stages: Vec<Stage>,
+        coarsest: Coarsest,
+        table: Vec<preconditioner::Level>,
+    ) -> Self {
+        Self { system, stages, coarsest, table, work: Pool::default() }
+    }
+
+    pub fn finest(&self) -> &Level {
+        &self.stages[0].level
+    }
+
+    /// Lends scratch for a vector of the finest level and for a cycle.
+    pub fn with_scratch<V: Values>(&self, work: impl FnOnce(&mut [V]) + Send) {
+        let needs = |stage: &Stage| stage.level.strays() + 3 * stage.transfer.coarse_len();
+        let len = V::WIDTH * (self.finest().len() + self.stages.iter().map(needs).sum::<usize>());
+        let mut scratch = self.work.borrow();
+        if scratch.len() < len {
+            *scratch = Buffer::zeroed(len);
+        }
+        let scratch = bytemuck::cast_slice_mut(&mut scratch[..len]);
+        // From within the pool, handing out a task does not have to wake a thread.
+        rayon::scope(|_| work(scratch));
+    }
+
+    /// x ← M⁻¹ b on a level. What the last sweep leaves of the red strays stays at the start of `work`.
+    fn cycle<V: Values>(&self, depth: usize, b: &[V], x: &mut [V], mut work: &mut [V]) {
+        let Level { red, black, .. } = &self.stages[depth].level;
+        let ((b_red, b_black), (x_red, x_black)) =
+            (b.split_at(red.len()), x.split_at_mut(red.len()));
+        let pulls = take_front(&mut work, self.stages[depth].level.strays());
+        red.divide(b_red, x_red);
+        black.solve(b_black, x_red, x_black);
+        // The red values are cheap to find again, so their residual takes their place.
+        for (pull, stray) in pulls.iter_mut().zip(&red.strays) {
+            *pull = x_red[stray.other as usize].times(stray.weight);
+        }
+        red.rows.apply(
+            x_black,
+            x_red,
+            #[inline(always)]
+            |_, pull| pull,
+        );
+        for (&pull, stray) in pulls.iter().zip(&red.strays) {
+            x_red[stray.row as usize] = x_red[stray.row as usize].plus(1.0, pull);
+        }
+        let inverse = &red.inverse[..];
+        self.correct(
+            depth,
+            #[inline(always)]
+            |k| b_red[k].times(inverse[k]),
+            x_red,
+            x_black,
+            work,
+        );
+        black.relax(b_black, x_red, x_black, pulls);
+        red.relax(b_red, x_black, x_red, pulls);
+    }
+
+    /// Takes the residual in `red`, and leaves there its `start` plus the coarse correction.
+    pub fn correct<V: Values>(
+        &self,
+        depth: usize,
+        start: impl Fn(usize) -> V + Sync,
+        red: &mut [V],
+        black: &mut [V],
+        mut work: &mut [V],
+    ) {
+        let Stage { level, transfer, unit } = &self.stages[depth];
+        let [b, x] = [(); 2].map(|()| take_front(&mut work, transfer.coarse_len()));
+        transfer.restrict(red, black, b);
+        let mut stretch = STRETCH;
+        if depth + 1 == self.stages.len() {
+            self.coarsest.solve(b, x);
+        } else if level.len() as f64 >= LEAST_SHRINKING * b.len() as f64 {
+            self.cycle_twice(depth + 1, b, x, work);
+        } else {
+            self.cycle(depth + 1, b, x, work);
+            stretch = 1.0;
+        }
+        transfer.interpolate(stretch * unit, x, start, red, black);
+    }
+
+    /// Overwrites `b`.
+    fn cycle_twice<V: Values>(&self, depth: usize, b: &mut [V], x: &mut [V], mut work: &mut [V]) {
+        let Level { red, black, .. } = &self.stages[depth].level;
+        let r = take_front(&mut work, b.len());
+        self.cycle(depth, b, x, work);
+        let ((x_red, x_black), (r_red, r_black)) =
+            (x.split_at(red.len()), r.split_at_mut(red.len()));
+        red.residual_after_sweep(x_red, work, r_red);
+        black.residual(&b[red.len()..], x_red, x_black, r_black);
+        self.cycle(depth, r, b, work);
+        for_parts(x, |part, x| {
+            for (x, &change) in x.iter_mut().zip(&b[part * GRAIN..]) {
+                *x = x.plus(1.0, change);
+            }
+        });
+    }
+
+    fn run<V: Values>(&self, r: &[V], z: &mut [V]) {
+        let Level { colouring, red, .. } = self.finest();
+        self.with_scratch(|mut work: &mut [V]| {
+            let (x, (b_red, b_black)) = (take_front(&mut work, r.len()), z.split_at_mut(red.len()));
+            colouring.split(0, r, b_red, b_black);
+            self.cycle(0, z, x, work);
+            colouring.merge(&x[..red.len()], &x[red.len()..], z);
+        });
+    }
+}
+
+impl Preconditioner for Hierarchy<'_> {
+    fn apply(&self, r: &[f64], z: &mut [f64]) {
+        self.run(r, z);
+    }
+
+    fn apply_block(&self, r: &[f64], z: &mut [f64], width: usize) {
+        if width == LANES {
+            return self.run::<Lanes>(r.as_chunks().0, z.as_chunks_mut().0);
+        }
+        map_columns(r, z, width, |r, z| self.run(r, z));
+    }
+
+    fn reduction(&self, a: &dyn Operator) -> Option<&dyn Reduction> {
+        applies(self, a).then_some(self)
+    }
+
+    fn bytes(&self) -> usize {
+        self.table.iter().map(|level| level.bytes).sum()
+    }
+
+    fn details(&self) -> Details {
+        Details { levels: self.table.clone(), ..Details::default() }
+    }
+}

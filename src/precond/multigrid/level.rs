@@ -1,0 +1,220 @@
+//! One level in red-black order, and the steps of Gauss–Seidel on it.
+
+use super::network::Network;
+use super::rows::{Rows, Stray, for_parts};
+use crate::linalg::buffer::Buffer;
+use crate::linalg::index_set::IndexSet;
+use crate::linalg::panel::Values;
+use crate::linalg::simd::dispatch;
+use crate::linalg::sparse::GRAIN;
+use rayon::prelude::*;
+
+/// Which unknowns are red. A vector in the order of the colours has those first.
+pub(super) struct Colouring {
+    red: IndexSet,
+    len: usize,
+}
+
+impl Colouring {
+    pub fn new(network: &impl Network) -> Self {
+        let is_red =
+            |i| network.position(i).iter().fold(0, |parity, index| parity ^ index) % 2 == 0;
+        Self { red: IndexSet::new(network.len(), is_red), len: network.len() }
+    }
+
+    /// The one whose order is that of the unknowns.
+    pub fn natural(len: usize) -> Self {
+        Self { red: IndexSet::new(len, |_| true), len }
+    }
+
+    #[inline(always)]
+    pub fn is_red(&self, i: usize) -> bool {
+        self.red.contains(i)
+    }
+
+    /// The place of an unknown among those of its colour.
+    #[inline(always)]
+    pub fn within(&self, i: usize) -> usize {
+        let reds = self.red.rank(i);
+        std::hint::select_unpredictable(self.is_red(i), reds, i - reds)
+    }
+
+    /// The place of an unknown among all.
+    #[inline(always)]
+    pub fn place(&self, i: usize) -> usize {
+        self.within(i) + std::hint::select_unpredictable(self.is_red(i), 0, self.red.len())
+    }
+
+    /// The red unknowns, and the black ones.
+    pub fn lists(&self) -> [Vec<u32>; 2] {
+        let black = || IndexSet::new(self.len, |i| !self.is_red(i)).to_vec();
+        rayon::join(|| self.red.to_vec(), black).into()
+    }
+
+    /// Sorts `values`, which are those of the unknowns from `first` on, into the two colours.
+    pub fn split<V: Values>(&self, first: usize, values: &[V], red: &mut [V], black: &mut [V]) {
+        if values.len() > 4 * GRAIN {
+            let (lower, upper) = values.split_at(values.len() / 2);
+            let reds = self.red.rank(first + lower.len()) - self.red.rank(first);
+            let (red, black) = (red.split_at_mut(reds), black.split_at_mut(lower.len() - reds));
+            let middle = first + lower.len();
+            rayon::join(
+                || self.split(first, lower, red.0, black.0),
+                || self.split(middle, upper, red.1, black.1),
+            );
+            return;
+        }
+        let (mut reds, mut blacks) = (0, 0);
+        for (&value, i) in values.iter().zip(first..) {
+            // Writing to both, and then keeping one, spares a branch that pores make unpredictable.
+            for (colour, place) in [(&mut *red, reds), (&mut *black, blacks)] {
+                if let Some(slot) = colour.get_mut(place) {
+                    *slot = value;
+                }
+            }
+            reds += usize::from(self.is_red(i));
+            blacks += usize::from(!self.is_red(i));
+        }
+    }
+
+    /// The reverse of [`Self::split`].
+    pub fn merge<V: Values>(&self, red: &[V], black: &[V], values: &mut [V]) {
+        for_parts(values, |part, values| {
+            dispatch!(|_| for (value, i) in values.iter_mut().zip(part * GRAIN..) {
+                *value =
+                    std::hint::select_unpredictable(self.is_red(i), red, black)[self.within(i)];
+            });
+        });
+    }
+}
+
+pub(super) struct Level {
+    pub colouring: Colouring,
+    pub red: Colour,
+    pub black: Colour,
+}
+
+pub(super) struct Colour {
+    pub rows: Rows,
+    /// 1 over the diagonal, or 0 for an unknown that is joined to nothing.
+    pub inverse: Buffer<f64>,
+    pub strays: Vec<Stray>,
+}
+
+impl Level {
+    /// `lists` are those of the colouring, and the diagonal is multiplied by `margin`.
+    pub fn new(
+        network: &impl Network,
+        colouring: Colouring,
+        lists: &[Vec<u32>; 2],
+        margin: f64,
+    ) -> Self {
+        let [red, black] = lists.each_ref().map(|unknowns| {
+            let (rows, strays) = network.rows(unknowns, &colouring);
+            let mut inverse = Buffer::zeroed(unknowns.len());
+            let ones = vec![1.0; network.len() - unknowns.len()];
+            rows.apply(&ones, &mut inverse, |k, links| {
+                links + network.grounding(unknowns[k] as usize)
+            });
+            for stray in &strays {
+                inverse[stray.row as usize] += stray.weight;
+            }
+            inverse.par_iter_mut().with_min_len(GRAIN).for_each(|entry| {
+                *entry = if *entry > 0.0 { 1.0 / (margin * *entry) } else { 0.0 };
+            });
+            Colour { rows, inverse, strays }
+        });
+        Self { colouring, red, black }
+    }
+
+    pub fn len(&self) -> usize {
+        self.colouring.len
+    }
+
+    pub fn strays(&self) -> usize {
+        self.red.strays.len().max(self.black.strays.len())
+    }
+
+    pub fn bytes(&self) -> usize {
+        let bytes = |colour: &Colour| {
+            colour.rows.bytes() + colour.inverse.bytes() + size_of_val(&colour.strays[..])
+        };
+        self.colouring.red.bytes() + bytes(&self.red) + bytes(&self.black)
+    }
+}
+
+impl Colour {
+    pub fn len(&self) -> usize {
+        self.inverse.len()
+    }
+
+    /// x ← D⁻¹ b: a sweep from zero, with the other colour at zero.
+    pub fn divide<V: Values>(&self, b: &[V], x: &mut [V]) {
+        for_parts(x, |part, x| {
+            let pairs = b[part * GRAIN..].iter().zip(&self.inverse[part * GRAIN..]);
+            dispatch!(|_| for (x, (b, &inverse)) in x.iter_mut().zip(pairs) {
+                *x = b.times(inverse);
+            });
+        });
+    }
+
+    pub fn divide_in_place<V: Values>(&self, x: &mut [V]) {
+        for_parts(x, |part, x| {
+            for (x, &inverse) in x.iter_mut().zip(&self.inverse[part * GRAIN..]) {
+                *x = x.times(inverse);
+            }
+        });
+    }
+
+    /// x ← D⁻¹ (b + W other): a sweep from zero.
+    pub fn solve<V: Values>(&self, b: &[V], other: &[V], x: &mut [V]) {
+        let inverse = &self.inverse[..];
+        self.rows.apply(
+            other,
+            x,
+            #[inline(always)]
+            |k, pull| b[k].plus(1.0, pull).times(inverse[k]),
+        );
+    }
+
+    /// A sweep from `x`. Its strays pull with their old values, which are left in `pulls`.
+    pub fn relax<V: Values>(&self, b: &[V], other: &[V], x: &mut [V], pulls: &mut [V]) {
+        for (pull, stray) in pulls.iter_mut().zip(&self.strays) {
+            *pull = x[stray.other as usize].times(stray.weight);
+        }
+        self.solve(b, other, x);
+        for (&pull, stray) in pulls.iter().zip(&self.strays) {
+            let row = stray.row as usize;
+            x[row] = x[row].plus(self.inverse[row], pull);
+        }
+    }
+
+    /// r ← r + N x, where N holds the strays.
+    pub fn add_strays<V: Values>(&self, x: &[V], r: &mut [V]) {
+        for stray in &self.strays {
+            r[stray.row as usize] =
+                r[stray.row as usize].plus(stray.weight, x[stray.other as usize]);
+        }
+    }
+
+    /// r ← b - A x
+    pub fn residual<V: Values>(&self, b: &[V], other: &[V], x: &[V], r: &mut [V]) {
+        let inverse = &self.inverse[..];
+        self.rows.apply(
+            other,
+            r,
+            #[inline(always)]
+            |k, pull| b[k].plus(1.0, pull).plus(-1.0 / inverse[k].max(f64::MIN_POSITIVE), x[k]),
+        );
+        self.add_strays(x, r);
+    }
+
+    /// The same just after [`Self::relax`], when only the strays have anything left over.
+    pub fn residual_after_sweep<V: Values>(&self, x: &[V], pulls: &[V], r: &mut [V]) {
+        r.fill(V::zeroed());
+        for (&pull, stray) in pulls.iter().zip(&self.strays) {
+            r[stray.row as usize] = r[stray.row as usize].plus(-1.0, pull);
+        }
+        self.add_strays(x, r);
+    }
+}

@@ -1,0 +1,133 @@
+//! Aggregation multigrid for stencils on a lattice. `docs/method.md` has the recipe.
+//!
+//! A level is a network. Its unknowns are gathered into aggregates within blocks of the lattice
+//! (`aggregate`), whose links are summed into the next network (`network`). For the cycle (`cycle`),
+//! each is then laid out by colour (`level`, `rows`).
+
+mod aggregate;
+mod coarsest;
+mod cycle;
+mod level;
+mod network;
+mod reduction;
+mod rows;
+mod transfer;
+
+use super::definite::diagonal_margin;
+use super::{Context, Method};
+use crate::error::{Error, Result};
+use crate::linalg::preconditioner::{self, BoxedPreconditioner};
+use crate::system::System;
+use aggregate::{Aggregates, Blocks};
+use coarsest::Coarsest;
+use cycle::{Hierarchy, Stage};
+use level::{Colouring, Level};
+use network::{Coarse, Finest, Network};
+use std::time::Instant;
+use transfer::Transfer;
+
+/// A coarse level of no more unknowns is solved exactly.
+const COARSEST: usize = 150;
+/// The most that the hierarchy and a solve with it take for each unknown, with a byte to a link.
+const BYTES_PER_UNKNOWN: usize = 90;
+
+/// Aggregation multigrid for the 5- and 7-point stencils on a grid, with b ≥ 0: one W-cycle with
+/// red-black Gauss–Seidel sweeps, over aggregates that never straddle a jump or a wall.
+///
+/// It takes the systems of `FiniteVolume` and `FiniteDifference`, and any such matrix that has been
+/// given its grid by [`System::with_grid`]. It needs no assembled matrix, and so far less memory than
+/// the other methods.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Multigrid {}
+
+impl Multigrid {
+    /// By how much the first coarsening would shrink the system, as a sample shows it, if this method
+    /// applies without more ado. Poor aggregates are small.
+    pub(crate) fn first_shrinking(system: &System) -> Option<f64> {
+        let links = system.lattice().filter(|_| system.is_known_definite())?;
+        Some(aggregate::sampled_size(&Finest { links, groundings: Default::default() }))
+    }
+}
+
+impl Method for Multigrid {
+    fn name(&self) -> String {
+        "Multigrid()".into()
+    }
+
+    fn needs_matrix(&self) -> bool {
+        false
+    }
+
+    fn build<'a>(
+        &self,
+        system: &'a System,
+        context: &Context<'_>,
+    ) -> Result<BoxedPreconditioner<'a>> {
+        system.require_symmetry()?;
+        let converted = if system.lattice().is_none() { system.to_lattice() } else { None };
+        let links = system.lattice().or(converted.as_ref()).ok_or_else(|| {
+            Error::unsupported(
+                "the matrix is not that of a 5- or 7-point stencil on a grid",
+                "use `Amg()`, or a `Grid` with `FiniteVolume` or `FiniteDifference`",
+            )
+        })?;
+        let wide_links = if links.weights.values().len() > 256 { 42 } else { 0 };
+        context.require_memory((BYTES_PER_UNKNOWN + wide_links) * system.size())?;
+        let mut builder = Builder {
+            margin: diagonal_margin(system),
+            stages: Vec::new(),
+            table: Vec::new(),
+            clock: Instant::now(),
+        };
+        let finest = Finest::new(links, system)?;
+        let mut coarse = builder.add(&finest, Coarse::unit(system.strengths().strongest));
+        drop(finest);
+        while coarse.len() > COARSEST {
+            context.report_progress(1.0 - 0.2f64.powi(builder.stages.len() as i32));
+            coarse = builder.add(&coarse, 1.0);
+        }
+        let coarsest = Coarsest::new(&coarse);
+        if coarse.len() > 0 {
+            builder.describe(&coarse, coarsest.bytes());
+        }
+        Ok(Box::new(Hierarchy::new(system, builder.stages, coarsest, builder.table)))
+    }
+}
+
+struct Builder {
+    margin: f64,
+    stages: Vec<Stage>,
+    table: Vec<preconditioner::Level>,
+    clock: Instant,
+}
+
+impl Builder {
+    /// Makes a stage of `network`, and returns the next network, in weights multiplied by `unit`.
+    fn add(&mut self, network: &impl Network, unit: f64) -> Coarse {
+        let aggregates = Aggregates::new(network, Blocks::fitting(network));
+        let coarse = Coarse::new(network, &aggregates, unit);
+        let colouring = Colouring::new(network);
+        let lists = colouring.lists();
+        let level = Level::new(network, colouring, &lists, self.margin);
+        let order = if coarse.len() > COARSEST {
+            Colouring::new(&coarse)
+        } else {
+            Colouring::natural(coarse.len())
+        };
+        let stage = Stage::new(Transfer::new(&level, &lists, &aggregates, &order), level, unit);
+        self.describe(network, stage.bytes());
+        self.stages.push(stage);
+        coarse
+    }
+
+    fn describe(&mut self, network: &impl Network, bytes: usize) {
+        self.table.push(preconditioner::Level {
+            unknowns: network.len(),
+            nonzeros: Some(network.nonzeros()),
+            bytes,
+            seconds: std::mem::replace(&mut self.clock, Instant::now()).elapsed().as_secs_f64(),
+            ..Default::default()
+        });
+    }
+}

@@ -1,0 +1,186 @@
+//! The networks of the levels. A coarse link is the sum of the links between two aggregates, so
+//! nothing is ever subtracted, and single precision holds them at any contrast.
+
+use super::aggregate::Aggregates;
+use super::level::Colouring;
+use super::rows::{Rows, Sliced, Stray};
+use crate::error::{Error, Result};
+use crate::linalg::NONE;
+use crate::linalg::buffer::Buffer;
+use crate::linalg::lists::Lists;
+use crate::linalg::simd::dispatch;
+use crate::linalg::sparse::GRAIN;
+use crate::linalg::vector::unit_scale;
+use crate::system::{LatticeLinks, System};
+use rayon::prelude::*;
+
+/// Unknowns at the sites of a lattice, perhaps several to a site, with positive links between them.
+pub(super) trait Network: Sync {
+    fn len(&self) -> usize;
+
+    fn nonzeros(&self) -> usize;
+
+    /// The axis along which the positions never fall from one unknown to the next.
+    fn outer_axis(&self) -> usize;
+
+    fn position(&self, i: usize) -> [u32; 3];
+
+    fn grounding(&self, i: usize) -> f64;
+
+    fn for_links(&self, i: usize, visit: impl FnMut(usize, f64));
+
+    /// The links from the `unknowns` of one colour to the other colour, and those within it.
+    fn rows(&self, unknowns: &[u32], colouring: &Colouring) -> (Rows, Vec<Stray>);
+}
+
+pub(super) struct Finest<'a> {
+    pub links: &'a LatticeLinks,
+    pub groundings: Buffer<f64>,
+}
+
+impl<'a> Finest<'a> {
+    pub fn new(links: &'a LatticeLinks, system: &System) -> Result<Self> {
+        let mut groundings = Buffer::<f64>::zeroed(links.len());
+        system.for_groundings(|i, conductance| groundings[i] += conductance);
+        if system.grounding().is_none() {
+            // The rows of a bare matrix sum to zero only to rounding.
+            groundings.par_iter_mut().enumerate().with_min_len(GRAIN).for_each(|(i, sum)| {
+                if sum.abs() <= 8.0 * f64::EPSILON * system.rows().entry(i, i) {
+                    *sum = 0.0;
+                }
+            });
+        }
+        if !system.is_known_definite() && groundings.iter().any(|&grounding| grounding < 0.0) {
+            let cause = "a row of the matrix has a negative sum, as where `b` is negative";
+            return Err(Error::unsupported(
+                cause,
+                "use `Amg()` if the matrix is definite, or else `Lu`",
+            ));
+        }
+        Ok(Self { links, groundings })
+    }
+}
+
+impl Network for Finest<'_> {
+    fn len(&self) -> usize {
+        self.links.len()
+    }
+
+    fn nonzeros(&self) -> usize {
+        self.links.nonzeros()
+    }
+
+    fn outer_axis(&self) -> usize {
+        self.links.shape.iter().rposition(|&count| count > 1).unwrap_or(0)
+    }
+
+    #[inline(always)]
+    fn position(&self, i: usize) -> [u32; 3] {
+        self.links.position(i)
+    }
+
+    #[inline(always)]
+    fn grounding(&self, i: usize) -> f64 {
+        self.groundings.get(i).copied().unwrap_or(0.0)
+    }
+
+    #[inline(always)]
+    fn for_links(&self, i: usize, visit: impl FnMut(usize, f64)) {
+        self.links.for_links(i, visit);
+    }
+
+    fn rows(&self, unknowns: &[u32], colouring: &Colouring) -> (Rows, Vec<Stray>) {
+        Rows::of_lattice(self.links, unknowns, colouring)
+    }
+}
+
+pub(super) struct Coarse {
+    /// The links of each unknown, in parts of [`GRAIN`] unknowns.
+    links: Vec<Lists<(u32, f32)>>,
+    groundings: Vec<f64>,
+    positions: Vec<[u32; 3]>,
+    outer_axis: usize,
+}
+
+impl Coarse {
+    /// The factor that puts the strongest link high in the range of single precision, with room for sums.
+    pub fn unit(strongest: f64) -> f64 {
+        (unit_scale(strongest) * 2f64.powi(70)).min(2f64.powi(1000))
+    }
+
+    /// Pᵀ A P × `unit`, where P is 1 on each aggregate.
+    pub fn new(fine: &impl Network, aggregates: &Aggregates, unit: f64) -> Self {
+        let (count, labels) = (aggregates.positions.len(), &aggregates.labels[..]);
+        let members = aggregates.members();
+        let mut groundings = vec![0.0; count];
+        let part = |(chunk, groundings): (usize, &mut [f64])| {
+            let (mut lists, mut links) =
+                (Lists::with_capacity(GRAIN, 7 * GRAIN), Vec::<(u32, f64)>::new());
+            dispatch!(|_| for (grounding, own) in groundings.iter_mut().zip(chunk * GRAIN..) {
+                links.clear();
+                for &i in &members[own] {
+                    *grounding += fine.grounding(i as usize);
+                    fine.for_links(
+                        i as usize,
+                        #[inline(always)]
+                        |j, weight| match labels[j] {
+                            other if other as usize == own => {}
+                            NONE => *grounding += weight,
+                            other => match links.iter_mut().find(|(known, _)| *known == other) {
+                                Some((_, sum)) => *sum += weight,
+                                None => links.push((other, weight)),
+                            },
+                        },
+                    );
+                }
+                *grounding *= unit;
+                let single = |weight: f64| ((unit * weight) as f32).max(f32::MIN_POSITIVE);
+                lists.push(links.iter().map(|&(other, weight)| (other, single(weight))));
+            });
+            lists
+        };
+        let links = groundings.par_chunks_mut(GRAIN).enumerate().map(part).collect();
+        Self {
+            links,
+            groundings,
+            positions: aggregates.positions.clone(),
+            outer_axis: fine.outer_axis(),
+        }
+    }
+}
+
+impl Network for Coarse {
+    fn len(&self) -> usize {
+        self.positions.len()
+    }
+
+    fn nonzeros(&self) -> usize {
+        self.len() + self.links.iter().map(|part| part.items().len()).sum::<usize>()
+    }
+
+    fn outer_axis(&self) -> usize {
+        self.outer_axis
+    }
+
+    #[inline(always)]
+    fn position(&self, i: usize) -> [u32; 3] {
+        self.positions[i]
+    }
+
+    #[inline(always)]
+    fn grounding(&self, i: usize) -> f64 {
+        self.groundings[i]
+    }
+
+    #[inline(always)]
+    fn for_links(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
+        for &(j, weight) in &self.links[i / GRAIN][i % GRAIN] {
+            visit(j as usize, weight.into());
+        }
+    }
+
+    fn rows(&self, unknowns: &[u32], colouring: &Colouring) -> (Rows, Vec<Stray>) {
+        let (sliced, strays) = Sliced::new(self, unknowns, colouring);
+        (Rows::Sliced(sliced), strays)
+    }
+}

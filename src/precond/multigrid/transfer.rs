@@ -1,0 +1,137 @@
+//! Restriction to the aggregates, and interpolation from them, which is constant on each.
+//!
+//! Both concern the red unknowns. The black ones have just been relaxed, or are about to be, and so
+//! matter only through their strays.
+
+use super::aggregate::Aggregates;
+use super::level::{Colouring, Level};
+use super::rows::{Stray, for_parts};
+use crate::linalg::NONE;
+use crate::linalg::buffer::Buffer;
+use crate::linalg::panel::Values;
+use crate::linalg::simd::dispatch;
+use crate::linalg::sparse::GRAIN;
+
+/// Aggregates are counted in the order of the next level's colours.
+pub(super) struct Transfer {
+    /// The aggregate of each red unknown, or [`NONE`].
+    aggregates: Buffer<u32>,
+    /// Up to four red unknowns of each aggregate, as a block has, and then [`NONE`].
+    members: Buffer<[u32; 4]>,
+    more_members: Vec<Member>,
+    /// The black unknowns that have strays, and those strays with an aggregate as their row.
+    black_members: Vec<Member>,
+    black_strays: Vec<Stray>,
+}
+
+struct Member {
+    unknown: u32,
+    aggregate: u32,
+}
+
+/// Which places are empty cannot be foreseen, so this reads some value anyway and does not branch.
+#[inline(always)]
+fn or_zero<V: Values>(values: &[V], place: u32) -> V {
+    let Some(last) = values.len().checked_sub(1) else { return V::zeroed() };
+    *std::hint::select_unpredictable(place == NONE, &V::zeroed(), &values[last.min(place as usize)])
+}
+
+impl Transfer {
+    pub fn new(
+        level: &Level,
+        [red, black]: &[Vec<u32>; 2],
+        of: &Aggregates,
+        order: &Colouring,
+    ) -> Self {
+        let aggregate_of = |unknown: u32| match of.labels[unknown as usize] {
+            NONE => NONE,
+            label => order.place(label as usize) as u32,
+        };
+        let mut aggregates = Buffer::zeroed(red.len());
+        for_parts(&mut aggregates, |part, aggregates| {
+            dispatch!(|_| for (aggregate, &unknown) in
+                aggregates.iter_mut().zip(&red[part * GRAIN..])
+            {
+                *aggregate = aggregate_of(unknown);
+            });
+        });
+        let mut members = Buffer::<[u32; 4]>::zeroed(of.positions.len());
+        members.fill([NONE; 4]);
+        let (mut counts, mut more_members) = (vec![0u8; members.len()], Vec::new());
+        for (&aggregate, unknown) in
+            aggregates.iter().zip(0..).filter(|&(&aggregate, _)| aggregate != NONE)
+        {
+            let count = &mut counts[aggregate as usize];
+            if *count < 4 {
+                members[aggregate as usize][usize::from(*count)] = unknown;
+                *count += 1;
+            } else {
+                more_members.push(Member { unknown, aggregate });
+            }
+        }
+        let (mut black_members, mut black_strays) = (Vec::new(), Vec::new());
+        for strays in level.black.strays.chunk_by(|p, q| p.row == q.row) {
+            let member = Member {
+                unknown: strays[0].row,
+                aggregate: aggregate_of(black[strays[0].row as usize]),
+            };
+            if member.aggregate != NONE {
+                black_strays
+                    .extend(strays.iter().map(|&stray| Stray { row: member.aggregate, ..stray }));
+                black_members.push(member);
+            }
+        }
+        Self { aggregates, members, more_members, black_members, black_strays }
+    }
+
+    pub fn coarse_len(&self) -> usize {
+        self.members.len()
+    }
+
+    /// Sums the residual after a sweep from zero: `red_residual`, and what the black strays leave.
+    pub fn restrict<V: Values>(&self, red_residual: &[V], black: &[V], coarse: &mut [V]) {
+        for_parts(coarse, |part, coarse| {
+            dispatch!(
+                |_| for (sum, members) in coarse.iter_mut().zip(&self.members[part * GRAIN..]) {
+                    let term = |k: usize| or_zero(red_residual, members[k]);
+                    *sum = term(0).plus(1.0, term(1)).plus(1.0, term(2).plus(1.0, term(3)));
+                }
+            );
+        });
+        for &Member { unknown, aggregate } in &self.more_members {
+            coarse[aggregate as usize] =
+                coarse[aggregate as usize].plus(1.0, red_residual[unknown as usize]);
+        }
+        for &Stray { row, other, weight } in &self.black_strays {
+            coarse[row as usize] = coarse[row as usize].plus(weight, black[other as usize]);
+        }
+    }
+
+    /// Sets each red unknown to `start` plus `factor` times the value of its aggregate, and adds the
+    /// same to the black ones that matter.
+    pub fn interpolate<V: Values>(
+        &self,
+        factor: f64,
+        coarse: &[V],
+        start: impl Fn(usize) -> V + Sync,
+        red: &mut [V],
+        black: &mut [V],
+    ) {
+        for_parts(red, |part, red| {
+            let aggregates = self.aggregates[part * GRAIN..].iter().zip(part * GRAIN..);
+            dispatch!(|_| for (x, (&aggregate, k)) in red.iter_mut().zip(aggregates) {
+                *x = start(k)
+                    .plus(factor, coarse.get(aggregate as usize).copied().unwrap_or(V::zeroed()));
+            });
+        });
+        for &Member { unknown, aggregate } in &self.black_members {
+            black[unknown as usize] =
+                black[unknown as usize].plus(factor, coarse[aggregate as usize]);
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        let lists = size_of_val(&self.more_members[..]) + size_of_val(&self.black_members[..]);
+        self.aggregates.bytes() + self.members.bytes() + lists + size_of_val(&self.black_strays[..])
+    }
+}
