@@ -15,15 +15,15 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-PAPER = """(domain: Grid(cells: [{}]), face_mean: Arithmetic, a: HighContrast,
+PAPER = """(domain: Grid(cells: [{}]), face_mean: Arithmetic, a: HighContrast(edges: Mirror),
     task: Benchmark(right_hand_sides: {}), solver: Cg(tolerance: 1e-12), preconditioners: [{}])"""
 # Cells, right-hand sides, methods, and whether CHOLMOD finishes in reasonable time.
 CASES = [
-    ("1024, 1024", 1, "OrthoPhif, Phif, Amg, Cholesky", True),
-    ("64, 64, 64", 1, "OrthoPhif, Phif, Amg, Cholesky", True),
-    ("128, 128, 128", 1, "OrthoPhif, Amg", False),
-    ("1024, 1024", 64, "OrthoPhif, Amg", False),
-    ("96, 96, 96", 64, "OrthoPhif, Amg", False),
+    ("1024, 1024", 1, "OrthoPhif, Phif, Multigrid, Amg, Cholesky", True),
+    ("64, 64, 64", 1, "OrthoPhif, Phif, Multigrid, Amg, Cholesky", True),
+    ("128, 128, 128", 1, "OrthoPhif, Multigrid, Amg", False),
+    ("1024, 1024", 64, "OrthoPhif, Multigrid, Amg", False),
+    ("96, 96, 96", 64, "OrthoPhif, Multigrid, Amg", False),
 ]
 # Strength threshold and aggressive levels. The best of them counts.
 HYPRE_SETTINGS = [("0.25", "0"), ("0.25", "1"), ("0.5", "1")]

@@ -70,7 +70,7 @@ pub(crate) struct NetworkBalance<'a> {
 
 impl Balance for NetworkBalance<'_> {
     fn residual(&self, x: &WideVector, r: &mut [f64]) -> Flows {
-        let none = Grounding::NONE;
+        let (x, none) = (x.view(), Grounding::NONE);
         let grounding = self.system.grounding().unwrap_or(&none);
         let mut flows = Flows::tally(
             r,
@@ -120,12 +120,13 @@ pub(crate) struct MatrixBalance<'a> {
 
 impl Balance for MatrixBalance<'_> {
     fn residual(&self, x: &WideVector, r: &mut [f64]) -> Flows {
+        let x = x.view();
         Flows::tally(
             r,
             #[inline(always)]
             |i, flows| {
                 let b = self.b.get(i).copied().unwrap_or(0.0);
-                flows.energy += (b * x.high[i]).abs();
+                flows.energy += (b * x.at(i).high).abs();
                 let mut net = Wide::from(b);
                 for (j, entry) in self.rows.row(i) {
                     net = net.plus_product(-entry, x.at(j));

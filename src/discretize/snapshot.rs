@@ -2,11 +2,12 @@
 
 use super::{Discrete, Numbering};
 use crate::error::Result;
-use crate::linalg::wide::{Wide, WideVector};
+use crate::linalg::wide::{Wide, WideSlice, WideVector};
 
 pub(crate) struct Snapshot<'a> {
     numbering: &'a Numbering,
     pub x: &'a WideVector,
+    values: WideSlice<'a>,
     /// The prescribed values, in the order of their sites.
     pub held: Vec<(usize, f64)>,
     pub time: f64,
@@ -19,14 +20,22 @@ pub(crate) struct Snapshot<'a> {
 impl<'a> Snapshot<'a> {
     /// With no site held.
     pub(super) fn free(numbering: &'a Numbering, x: &'a WideVector) -> Self {
-        Self { numbering, x, held: Vec::new(), time: 0.0, slope: None, storage: None }
+        Self {
+            numbering,
+            x,
+            values: x.view(),
+            held: Vec::new(),
+            time: 0.0,
+            slope: None,
+            storage: None,
+        }
     }
 
     /// It is zero at a site that is neither an unknown nor held.
     #[inline]
     pub fn at(&self, site: usize) -> Wide {
         if let Some(unknown) = self.numbering.unknown_at(site) {
-            return self.x.at(unknown);
+            return self.values.at(unknown);
         } else if !self.numbering.is_held(site) {
             return Wide::default();
         }

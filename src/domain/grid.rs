@@ -90,13 +90,13 @@ impl GridSites {
         self.shape.iter().product()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn index(&self, site: usize) -> [usize; 3] {
         let (site, [nx, ny, _]) = (site as u32, self.shape.map(|n| n as u32));
         [site % nx, site / nx % ny, site / nx / ny].map(|i| i as usize)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn site(&self, [i, j, k]: [usize; 3]) -> usize {
         i + self.shape[0] * (j + self.shape[1] * k)
     }
@@ -106,7 +106,7 @@ impl GridSites {
         if self.centering == Centering::Cells { 0.5 } else { 0.0 }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn position(&self, index: [usize; 3]) -> Point {
         let Grid { dimension, origin, spacing, .. } = self.grid;
         from_fn(|a| {
@@ -119,7 +119,7 @@ impl GridSites {
     }
 
     /// The site one step towards `side`, unless that is beyond the boundary.
-    #[inline]
+    #[inline(always)]
     pub fn neighbour(&self, mut index: [usize; 3], side: usize) -> Option<usize> {
         let axis = side / 2;
         let (i, last) = (index[axis], self.shape[axis] - 1);
@@ -133,7 +133,7 @@ impl GridSites {
     }
 
     /// The width of the control volume around a site: half a step for a node on the boundary.
-    #[inline]
+    #[inline(always)]
     fn width(&self, index: [usize; 3], axis: usize) -> f64 {
         let is_end = index[axis] == 0 || index[axis] == self.grid.cells[axis];
         let is_halved = is_end && self.shape[axis] > self.grid.cells[axis];
@@ -141,12 +141,12 @@ impl GridSites {
     }
 
     /// The area of a control volume's faces across `axis`.
-    #[inline]
+    #[inline(always)]
     pub fn area(&self, index: [usize; 3], axis: usize) -> f64 {
         self.width(index, (axis + 1) % 3) * self.width(index, (axis + 2) % 3)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn volume(&self, index: [usize; 3]) -> f64 {
         self.area(index, 0) * self.width(index, 0)
     }
@@ -162,7 +162,7 @@ impl GridSites {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn place_on_side(&self, mut index: [usize; 3], side: usize) -> usize {
         let mut shape = self.shape;
         (index[side / 2], shape[side / 2]) = (0, 1);
@@ -170,7 +170,7 @@ impl GridSites {
     }
 
     /// The site of a cell, or of one of the grid's [corners](Grid::corners).
-    #[inline]
+    #[inline(always)]
     pub fn site_of(&self, place: usize) -> usize {
         if self.centering == Centering::Cells || self.grid.periodic == [false; 3] {
             return place;

@@ -1,6 +1,7 @@
 //! The values of a field at some places, in as few bytes as they allow.
 
 use super::Places;
+use crate::linalg::palette::Palette;
 use crate::linalg::sparse::GRAIN;
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -47,13 +48,13 @@ impl Samples {
 
     /// Takes a byte for each place if there are few distinct values, as in a segmented image.
     pub fn of(count: usize, value: impl Fn(usize) -> f64 + Sync) -> Self {
-        let places = || (0..count).into_par_iter().with_min_len(GRAIN);
-        match crate::linalg::palette::Palette::of(count, |place, add| add(value(place))) {
-            Some(palette) => {
-                let codes = places().map(|place| palette.code(value(place))).collect();
-                Self::of_bytes(codes, |code| palette.values()[usize::from(code)])
+        match Palette::encode(count, |place| [value(place)]) {
+            Some((codes, values)) => {
+                Self::of_bytes(codes.into_flattened(), |code| values[usize::from(code)])
             }
-            None => Self::Each(Arc::new(places().map(&value).collect())),
+            None => Self::Each(Arc::new(
+                (0..count).into_par_iter().with_min_len(GRAIN).map(&value).collect(),
+            )),
         }
     }
 

@@ -64,10 +64,18 @@ impl IndexSet {
         word.before as usize + (word.bits & !(u64::MAX << (index % 64))).count_ones() as usize
     }
 
+    /// The rank of `index`, and whether it is a member, without a branch.
+    #[inline(always)]
+    pub fn look_up(&self, index: usize) -> (usize, bool) {
+        let word = self.words[index / 64];
+        let up_to = word.bits << (63 - index % 64);
+        (word.before as usize + (up_to << 1).count_ones() as usize, up_to >> 63 == 1)
+    }
+
     /// The rank of a member.
     #[inline(always)]
     pub fn place_of(&self, index: usize) -> Option<usize> {
-        self.contains(index).then(|| self.rank(index))
+        if self.contains(index) { Some(self.rank(index)) } else { None }
     }
 
     #[inline(always)]

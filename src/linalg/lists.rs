@@ -65,10 +65,6 @@ impl<T: Copy + Default> Lists<T> {
         self.items.truncate(self.starts[kept]);
     }
 
-    pub fn shrink_to_fit(&mut self) {
-        self.items.shrink_to_fit();
-    }
-
     pub fn clear(&mut self) {
         self.starts.truncate(1);
         self.items.clear();

@@ -1,12 +1,13 @@
 //! A byte for each number, where few numbers are distinct.
 
+use super::simd::dispatch;
 use super::sparse::GRAIN;
 use rayon::prelude::*;
 
+const PART: usize = 8 * GRAIN;
 const SLOTS: usize = 1 << 10;
 
 /// Up to 256 numbers. Zero is always among them, with the code 0.
-#[derive(Clone)]
 pub(crate) struct Palette {
     values: [f64; 256],
     len: usize,
@@ -17,41 +18,48 @@ pub(crate) struct Palette {
 impl Palette {
     const ZERO: Self = Self { values: [0.0; 256], len: 1, slots: [0; SLOTS] };
 
-    /// The numbers that `list(item, add)` gives for `count` items, unless they are too many.
-    pub fn of(count: usize, list: impl Fn(usize, &mut dyn FnMut(f64)) + Sync) -> Option<Self> {
-        let part = |first: usize| {
-            let (mut palette, mut fits, mut last) = (Self::ZERO, true, 0);
-            for item in first..count.min(first + 8 * GRAIN) {
-                list(item, &mut |value| {
-                    if std::mem::replace(&mut last, value.to_bits()) != value.to_bits() {
-                        fits &= palette.add(value);
+    /// The codes of the `N` numbers of each of `count` items, and the number for each code, unless
+    /// there are too many.
+    pub fn encode<const N: usize>(
+        count: usize,
+        numbers: impl Fn(usize) -> [f64; N] + Sync,
+    ) -> Option<(Vec<[u8; N]>, [f64; 256])> {
+        // Each part has a palette of its own at first.
+        let mut codes = vec![[0; N]; count];
+        let part = |(part, codes): (usize, &mut [[u8; N]])| {
+            dispatch!(|_| {
+                let mut palette = Self::ZERO;
+                for (codes, item) in codes.iter_mut().zip(part * PART..) {
+                    for (code, number) in codes.iter_mut().zip(numbers(item)) {
+                        *code = palette.code(number)?;
                     }
-                });
-                if !fits {
-                    return None;
                 }
+                Some(palette.values[..palette.len].to_vec())
+            })
+        };
+        let parts: Vec<Vec<f64>> =
+            codes.par_chunks_mut(PART).enumerate().map(part).collect::<Option<_>>()?;
+        let mut shared = Self::ZERO;
+        let translate = |own: &Vec<f64>| own.iter().map(|&number| shared.code(number)).collect();
+        let translations: Vec<Vec<u8>> = parts.iter().map(translate).collect::<Option<_>>()?;
+        codes.par_chunks_mut(PART).zip(translations).for_each(|(codes, translation)| {
+            for code in codes.as_flattened_mut() {
+                *code = translation[usize::from(*code)];
             }
-            Some(Box::new(palette))
-        };
-        let parts = (0..count).into_par_iter().step_by(8 * GRAIN).map(part);
-        let join = |mut palette: Box<Self>, other: Box<Self>| {
-            other.values[..other.len].iter().all(|&value| palette.add(value)).then_some(palette)
-        };
-        parts.try_reduce(|| Box::new(Self::ZERO), join).map(|palette| *palette)
+        });
+        Some((codes, shared.values))
     }
 
-    /// Returns whether there was room.
-    #[inline]
-    fn add(&mut self, value: f64) -> bool {
+    /// Adds the number if it is new, and there is room.
+    #[inline(always)]
+    fn code(&mut self, value: f64) -> Option<u8> {
         let slot = self.slot(value);
-        if value != 0.0 && self.slots[slot] == 0 {
-            if self.len == self.values.len() {
-                return false;
-            }
-            (self.values[self.len], self.slots[slot]) = (value, self.len as u8);
+        if (self.slots[slot] == 0) & (value != 0.0) {
+            *self.values.get_mut(self.len)? = value;
+            self.slots[slot] = self.len as u8;
             self.len += 1;
         }
-        true
+        Some(self.slots[slot])
     }
 
     /// Where `value` is, or would go.
@@ -59,21 +67,12 @@ impl Palette {
     fn slot(&self, value: f64) -> usize {
         let bits = value.to_bits();
         let mut slot = ((bits ^ bits >> 32).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 54) as usize;
-        while self.slots[slot] != 0 && self.values[usize::from(self.slots[slot])].to_bits() != bits
+        while (self.slots[slot] != 0)
+            & (self.values[usize::from(self.slots[slot])].to_bits() != bits)
         {
             slot = (slot + 1) % SLOTS;
         }
         slot
-    }
-
-    /// The code of one of its numbers.
-    #[inline(always)]
-    pub fn code(&self, value: f64) -> u8 {
-        self.slots[self.slot(value)]
-    }
-
-    pub fn values(&self) -> &[f64; 256] {
-        &self.values
     }
 }
 
@@ -84,8 +83,14 @@ mod tests {
     #[test]
     fn it_holds_zero_and_255_other_numbers() {
         let number = |distinct: usize| move |k: usize| (k * 7 % distinct) as f64 * 0.1;
-        let palette = Palette::of(100_000, |k, add| add(number(256)(k))).unwrap();
-        assert!((0..256).map(number(256)).all(|x| palette.values()[palette.code(x) as usize] == x));
-        assert!(Palette::of(100_000, |k, add| add(number(257)(k))).is_none());
+        let (codes, values) = Palette::encode(100_000, |k| [number(256)(k / 500)]).unwrap();
+        assert!(
+            codes
+                .iter()
+                .enumerate()
+                .all(|(k, [code])| values[*code as usize] == number(256)(k / 500))
+        );
+        assert!(Palette::encode(100_000, |k| [number(256)(k)]).is_some());
+        assert!(Palette::encode(100_000, |k| [number(257)(k / 300)]).is_none());
     }
 }

@@ -70,16 +70,22 @@ pub(crate) trait Values: Pod + Send + Sync {
     /// self - entry × other, fused where the processor can.
     fn minus<S: Simd, T: Stored>(self, simd: S, entry: T, other: Self) -> Self;
 
-    /// [`Self::minus`] for four unknowns, each with its own entry.
+    /// [`Self::plus`], fused where the processor can.
     #[inline(always)]
-    fn minus_each<S: Simd>(
+    fn plus_fused<S: Simd>(self, simd: S, factor: f64, other: Self) -> Self {
+        self.minus(simd, -factor, other)
+    }
+
+    /// The same for four unknowns, each with its own factor.
+    #[inline(always)]
+    fn plus_each<S: Simd>(
         simd: S,
         mut sums: [Self; 4],
-        entries: &[f32; 4],
+        factors: [f32; 4],
         others: [Self; 4],
     ) -> [Self; 4] {
         for k in 0..4 {
-            sums[k] = sums[k].minus(simd, entries[k], others[k]);
+            sums[k] = sums[k].plus_fused(simd, factors[k].into(), others[k]);
         }
         sums
     }
@@ -133,13 +139,18 @@ impl Values for f64 {
     const WIDTH: usize = 1;
 
     #[inline(always)]
-    fn minus_each<S: Simd>(
+    fn plus_fused<S: Simd>(self, _: S, factor: f64, other: f64) -> f64 {
+        if S::HAS_FMA { factor.mul_add(other, self) } else { self + factor * other }
+    }
+
+    #[inline(always)]
+    fn plus_each<S: Simd>(
         simd: S,
         sums: [f64; 4],
-        entries: &[f32; 4],
+        factors: [f32; 4],
         others: [f64; 4],
     ) -> [f64; 4] {
-        cast(simd.mul_sub_from(simd.widen(*entries), simd.load(&others), simd.load(&sums)))
+        cast(simd.mul_add(simd.widen(factors), simd.load(&others), simd.load(&sums)))
     }
 
     #[inline(always)]

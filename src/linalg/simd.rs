@@ -9,6 +9,8 @@ pub(crate) trait Simd: Copy {
     type Quad: Pod;
     /// Eight numbers in single precision.
     type Singles: Pod;
+    /// Whether `f64::mul_add` is one instruction within a kernel.
+    const HAS_FMA: bool;
 
     fn splat(self, x: f64) -> Self::Quad;
     fn widen(self, x: [f32; 4]) -> Self::Quad;
@@ -53,6 +55,7 @@ pub(crate) struct Portable;
 impl Simd for Portable {
     type Quad = [f64; 4];
     type Singles = [f32; 8];
+    const HAS_FMA: bool = cfg!(target_arch = "aarch64");
 
     #[inline(always)]
     fn splat(self, x: f64) -> [f64; 4] {
@@ -99,6 +102,7 @@ mod avx2 {
     impl super::Simd for pulp::x86::V3 {
         type Quad = Quad;
         type Singles = Singles;
+        const HAS_FMA: bool = true;
 
         #[inline(always)]
         fn splat(self, x: f64) -> Quad {

@@ -64,7 +64,25 @@ pub(crate) struct WideVector {
     pub low: Buffer<f64>,
 }
 
+/// The same, borrowed for a loop.
+#[derive(Clone, Copy)]
+pub(crate) struct WideSlice<'a> {
+    high: &'a [f64],
+    low: &'a [f64],
+}
+
+impl WideSlice<'_> {
+    #[inline(always)]
+    pub fn at(self, i: usize) -> Wide {
+        Wide { high: self.high[i], low: self.low[i] }
+    }
+}
+
 impl WideVector {
+    pub fn view(&self) -> WideSlice<'_> {
+        WideSlice { high: &self.high, low: &self.low[..self.len()] }
+    }
+
     pub fn filled(len: usize, value: f64) -> Self {
         let mut high = Buffer::zeroed(len);
         if value != 0.0 {

@@ -3,78 +3,35 @@
 //! Neighbours are found from the set of sites, and each link is stored once. Where few weights are
 //! distinct, as in a segmented image, a link is a byte.
 
-use crate::linalg::buffer::Buffer;
 use crate::linalg::index_set::IndexSet;
 use crate::linalg::palette::Palette;
 use crate::linalg::sparse::{GRAIN, Rows};
 use rayon::prelude::*;
+use std::hint::select_unpredictable;
 use std::sync::Arc;
 
 pub(crate) struct LatticeLinks {
     pub shape: [usize; 3],
     /// Along which axes the last site is linked to the first. They have at least three sites.
-    pub wraps: [bool; 3],
+    wraps: [bool; 3],
     members: Arc<IndexSet>,
     sites: Arc<Vec<u32>>,
-    /// Link 3 i + axis leads from unknown i up that axis. Its weight is zero if there is none.
-    pub weights: Weights,
+    weights: Weights,
     nonzeros: usize,
 }
 
-pub(crate) enum Weights {
-    Coded { codes: Buffer<u8>, values: Box<[f64; 256]> },
-    Plain(Buffer<f64>),
+/// From each unknown up each axis, and zero where there is no link.
+enum Weights {
+    Coded { codes: Vec<[u8; 3]>, values: Box<[f64; 256]> },
+    Plain(Vec<[f64; 3]>),
 }
 
-impl Weights {
-    fn new(unknowns: usize, upward: impl Fn(usize) -> [f64; 3] + Sync) -> Self {
-        fn stored<T: bytemuck::Pod + Send>(
-            unknowns: usize,
-            links: impl Fn(usize) -> [T; 3] + Sync,
-        ) -> Buffer<T> {
-            let mut buffer = Buffer::zeroed(3 * unknowns);
-            let triples = buffer.as_chunks_mut().0.par_iter_mut().enumerate().with_min_len(GRAIN);
-            triples.for_each(|(i, triple)| *triple = links(i));
-            buffer
-        }
-        match Palette::of(unknowns, |i, add| upward(i).into_iter().for_each(add)) {
-            Some(palette) => Self::Coded {
-                codes: stored(unknowns, |i| upward(i).map(|weight| palette.code(weight))),
-                values: Box::new(*palette.values()),
-            },
-            None => Self::Plain(stored(unknowns, upward)),
-        }
-    }
+/// The unknown on each of six sides, and the weight of the link to it.
+pub(crate) type Neighbours = ([usize; 6], [f64; 6]);
 
-    #[inline(always)]
-    pub fn at(&self, link: usize) -> f64 {
-        match self {
-            Self::Coded { codes, values } => values[usize::from(codes[link])],
-            Self::Plain(weights) => weights[link],
-        }
-    }
-
-    /// How many are not zero.
-    fn count(&self) -> usize {
-        fn nonzero<T: Default + PartialEq + Sync>(items: &[T]) -> usize {
-            items
-                .par_chunks(16 * GRAIN)
-                .map(|part| part.iter().filter(|&item| *item != T::default()).count())
-                .sum()
-        }
-        match self {
-            Self::Coded { codes, .. } => nonzero(codes),
-            Self::Plain(weights) => nonzero(weights),
-        }
-    }
-
-    /// All that occur, and perhaps zeros.
-    pub fn values(&self) -> &[f64] {
-        match self {
-            Self::Coded { values, .. } => &values[..],
-            Self::Plain(weights) => weights,
-        }
-    }
+fn count_nonzero<T: Default + PartialEq + Sync>(triples: &[[T; 3]]) -> usize {
+    let in_part = |part: &[T]| part.iter().filter(|&item| *item != T::default()).count();
+    triples.as_flattened().par_chunks(16 * GRAIN).map(in_part).sum()
 }
 
 impl LatticeLinks {
@@ -86,36 +43,37 @@ impl LatticeLinks {
         sites: Arc<Vec<u32>>,
         upward: impl Fn(usize) -> [f64; 3] + Sync,
     ) -> Self {
-        let weights = Weights::new(sites.len(), upward);
-        Self { shape, wraps, nonzeros: sites.len() + 2 * weights.count(), weights, members, sites }
+        let (links, weights) = if let Some((codes, values)) = Palette::encode(sites.len(), &upward)
+        {
+            (count_nonzero(&codes), Weights::Coded { codes, values: Box::new(values) })
+        } else {
+            let weights: Vec<_> =
+                (0..sites.len()).into_par_iter().with_min_len(GRAIN).map(&upward).collect();
+            (count_nonzero(&weights), Weights::Plain(weights))
+        };
+        Self { shape, wraps, nonzeros: sites.len() + 2 * links, weights, members, sites }
     }
 
     /// Those of a symmetric matrix whose unknowns lie at these `sites`, if it is such a stencil.
     pub fn of_matrix(rows: Rows<'_>, shape: [usize; 3], sites: Arc<Vec<u32>>) -> Option<Self> {
-        let count = shape.iter().product();
+        let (count, wraps) = (shape.iter().product(), shape.map(|count| count > 2));
         let is_member =
             |site: usize| sites.len() == count || sites.binary_search(&(site as u32)).is_ok();
         let members = Arc::new(IndexSet::new(count, is_member));
-        let weights = Weights::Plain(Buffer::default());
-        let mut links = Self {
-            shape,
-            wraps: shape.map(|count| count > 2),
-            members,
-            sites,
-            weights,
-            nonzeros: 0,
+        let weight = |i: usize, axis: usize| {
+            let (site, stride) = (sites[i] as usize, strides(shape)[axis]);
+            let above = match site / stride % shape[axis] + 1 {
+                next if next < shape[axis] => site + stride,
+                _ if wraps[axis] => site + stride - shape[axis] * stride,
+                _ => return 0.0,
+            };
+            members.place_of(above).map_or(0.0, |j| 0.0 - rows.entry(i, j))
         };
-        let above = |i: usize, axis: usize| {
-            let has_next = links.wraps[axis] || links.position(i)[axis] as usize + 1 < shape[axis];
-            links.members.place_of(links.site_above(i, axis)).filter(|_| has_next)
-        };
-        let upward =
-            |i| [0, 1, 2].map(|axis| above(i, axis).map_or(0.0, |j| 0.0 - rows.entry(i, j)));
-        links.weights = Weights::new(rows.len(), upward);
-        links.nonzeros = rows.len() + 2 * links.weights.count();
+        let links = Self::new(shape, wraps, members.clone(), sites.clone(), |i| {
+            [0, 1, 2].map(|axis| weight(i, axis))
+        });
         let is_whole = |i: usize| {
-            let mut found = 0;
-            links.for_sides(i, |_, _, link| found += usize::from(links.weights.at(link) > 0.0));
+            let found = links.sides(i).1.iter().filter(|&&weight| weight > 0.0).count();
             found == rows.row(i).filter(|&(j, entry)| j != i && entry != 0.0).count()
         };
         (0..rows.len()).into_par_iter().with_min_len(GRAIN).all(is_whole).then_some(links)
@@ -130,6 +88,19 @@ impl LatticeLinks {
         self.nonzeros
     }
 
+    /// All weights that occur, and perhaps zeros.
+    pub fn weights(&self) -> &[f64] {
+        match &self.weights {
+            Weights::Coded { values, .. } => &values[..],
+            Weights::Plain(weights) => weights.as_flattened(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn has_wraps(&self) -> bool {
+        self.wraps != [false; 3]
+    }
+
     #[inline(always)]
     pub fn position(&self, i: usize) -> [u32; 3] {
         let (site, [nx, ny, _]) = (self.sites[i], self.shape.map(|n| n as u32));
@@ -137,69 +108,87 @@ impl LatticeLinks {
     }
 
     #[inline(always)]
-    fn stride(&self, axis: usize) -> usize {
-        [1, self.shape[0], self.shape[0] * self.shape[1]][axis]
+    pub fn upward(&self, i: usize, axis: usize) -> f64 {
+        match &self.weights {
+            Weights::Coded { codes, values } => values[usize::from(codes[i][axis])],
+            Weights::Plain(weights) => weights[i][axis],
+        }
     }
 
+    /// A side without a link has `i` itself and a weight of zero. Pores come at random, so nothing
+    /// here branches on them.
     #[inline(always)]
-    fn site_above(&self, i: usize, axis: usize) -> usize {
-        let (site, stride, last) =
-            (self.sites[i] as usize, self.stride(axis), self.shape[axis] - 1);
-        if self.wraps[axis] && self.position(i)[axis] as usize == last {
-            site - last * stride
-        } else {
-            site + stride
+    pub fn sides(&self, i: usize) -> Neighbours {
+        match &self.weights {
+            _ if self.has_wraps() => self.sides_with_wraps(i),
+            Weights::Coded { codes, values } => {
+                let (codes, values) = (&codes[..], &**values);
+                self.sides_by(
+                    i,
+                    #[inline(always)]
+                    |i, axis| values[usize::from(codes[i][axis])],
+                )
+            }
+            Weights::Plain(weights) => self.sides_by(
+                i,
+                #[inline(always)]
+                |i, axis| weights[i][axis],
+            ),
         }
     }
 
     /// Below the first site of a line lies the last of another, whose upward weight is zero.
     #[inline(always)]
-    fn site_below(&self, i: usize, axis: usize) -> usize {
-        let (site, stride, last) =
-            (self.sites[i] as usize, self.stride(axis), self.shape[axis] - 1);
-        if self.wraps[axis] && self.position(i)[axis] == 0 {
-            site + last * stride
-        } else {
-            site.wrapping_sub(stride)
+    fn sides_by(&self, i: usize, upward: impl Fn(usize, usize) -> f64) -> Neighbours {
+        let (site, before) = (self.sites[i] as usize, i.saturating_sub(1));
+        let (mut sides, mut weights) = ([before, i + 1, i, i, i, i], [0.0; 6]);
+        weights[0] = if i > 0 { upward(before, 0) } else { 0.0 };
+        weights[1] = upward(i, 0);
+        for axis in 1..3 {
+            let stride = strides(self.shape)[axis];
+            if site >= stride {
+                let (j, is_member) = self.members.look_up(site - stride);
+                (sides[2 * axis], weights[2 * axis]) = (j, upward(j, axis) * f64::from(is_member));
+            }
+            weights[2 * axis + 1] = upward(i, axis);
+            let above = select_unpredictable(weights[2 * axis + 1] == 0.0, site, site + stride);
+            sides[2 * axis + 1] = self.members.look_up(above).0;
         }
+        for side in [0, 1, 2, 4] {
+            sides[side] = select_unpredictable(weights[side] == 0.0, i, sides[side]);
+        }
+        (sides, weights)
     }
 
-    /// Visits the links of unknown `i` as the side, the unknown there, and the number of the link.
-    #[inline(always)]
-    pub fn for_sides(&self, i: usize, mut visit: impl FnMut(usize, usize, usize)) {
-        self.along(0, i, &mut visit);
-        self.along(1, i, &mut visit);
-        if self.shape[2] > 1 {
-            self.along(2, i, &mut visit);
+    fn sides_with_wraps(&self, i: usize) -> Neighbours {
+        let (site, position) = (self.sites[i] as usize, self.position(i));
+        let (mut sides, mut weights) = ([i; 6], [0.0; 6]);
+        for (axis, stride) in strides(self.shape).into_iter().enumerate() {
+            let (index, last) = (position[axis] as usize, self.shape[axis] - 1);
+            let below = if index == 0 { site + last * stride } else { site - stride };
+            if let Some(j) = self.members.place_of(below).filter(|&j| self.upward(j, axis) != 0.0) {
+                (sides[2 * axis], weights[2 * axis]) = (j, self.upward(j, axis));
+            }
+            if self.upward(i, axis) != 0.0 {
+                let above = if index == last { site - last * stride } else { site + stride };
+                (sides[2 * axis + 1], weights[2 * axis + 1]) =
+                    (self.members.rank(above), self.upward(i, axis));
+            }
         }
+        (sides, weights)
     }
 
-    #[inline(always)]
-    fn along(&self, axis: usize, i: usize, visit: &mut impl FnMut(usize, usize, usize)) {
-        let is_in_line = axis == 0 && !self.wraps[0];
-        let below = if is_in_line {
-            i.checked_sub(1)
-        } else {
-            self.members.place_of(self.site_below(i, axis))
-        };
-        if let Some(j) = below
-            && self.weights.at(3 * j + axis) != 0.0
-        {
-            visit(2 * axis, j, 3 * j + axis);
-        }
-        if self.weights.at(3 * i + axis) != 0.0 {
-            let j = if is_in_line { i + 1 } else { self.members.rank(self.site_above(i, axis)) };
-            visit(2 * axis + 1, j, 3 * i + axis);
-        }
-    }
-
-    /// Visits the neighbours of unknown `i`, with the weights of the links to them.
+    /// Visits the six [`sides`](Self::sides) of unknown `i`.
     #[inline(always)]
     pub fn for_links(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
-        self.for_sides(
-            i,
-            #[inline(always)]
-            |_, j, link| visit(j, self.weights.at(link)),
-        );
+        let (sides, weights) = self.sides(i);
+        for side in 0..6 {
+            visit(sides[side], weights[side]);
+        }
     }
+}
+
+#[inline(always)]
+fn strides([nx, ny, _]: [usize; 3]) -> [usize; 3] {
+    [1, nx, nx * ny]
 }

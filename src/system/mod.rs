@@ -4,7 +4,7 @@ mod explicit;
 mod lattice;
 mod network;
 
-pub(crate) use lattice::{LatticeLinks, Weights};
+pub(crate) use lattice::LatticeLinks;
 pub(crate) use network::{Grounding, Strengths, Tie};
 
 use crate::domain::bounding_box;
@@ -120,7 +120,7 @@ impl System {
         null_space: NullSpace,
     ) -> Result<Self> {
         let tied: f64 = grounding.ties.iter().map(|tie| tie.conductance).fold(0.0, f64::max);
-        require_finite(6.0 * (largest(links.weights.values()) + tied) + largest(&grounding.leaks))?;
+        require_finite(6.0 * (largest(links.weights()) + tied) + largest(&grounding.leaks))?;
         Ok(Self { links: Some(links), ..Self::blank(Some(grounding), geometry, null_space) })
     }
 
@@ -144,7 +144,9 @@ impl System {
         let row = |(): &mut (), i: usize, entries: &mut Vec<(u32, f64)>| {
             let mut diagonal = sums[i];
             self.for_links(i, |j, weight| {
-                entries.push((j as u32, -weight));
+                if j != i {
+                    entries.push((j as u32, -weight));
+                }
                 diagonal += weight;
             });
             entries.push((i as u32, diagonal));

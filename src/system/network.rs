@@ -68,8 +68,7 @@ impl Strengths {
     pub(super) fn of(system: &System) -> Self {
         let links = match system.lattice() {
             Some(links) => links
-                .weights
-                .values()
+                .weights()
                 .par_chunks(GRAIN)
                 .map(Self::of_weights)
                 .reduce(|| Self::NONE, Self::joined),
@@ -119,15 +118,15 @@ impl Strengths {
 }
 
 impl System {
-    /// Visits the other unknowns of row `i`, with the weights of the links to them.
+    /// Visits the other unknowns of row `i` with the weights of the links to them, and perhaps `i`
+    /// itself with a weight of zero.
     #[inline(always)]
     pub(crate) fn for_links(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
         let Some(explicit) = self.explicit.get() else {
-            return self.lattice().map_or(
-                (),
-                #[inline(always)]
-                |links| links.for_links(i, visit),
-            );
+            if let Some(links) = self.lattice() {
+                links.for_links(i, visit);
+            }
+            return;
         };
         for (j, entry) in Rows::of(&explicit.matrix).row(i) {
             if j != i {
@@ -160,6 +159,7 @@ impl System {
     pub(crate) fn largest_shift(&self, r: &[f64]) -> f64 {
         let mut groundings = Buffer::<f64>::zeroed(r.len());
         self.for_groundings(|i, conductance| groundings[i] += conductance.abs());
+        let groundings = &groundings[..];
         let in_part = |(chunk, r): (usize, &[f64])| {
             let mut largest = 0f64;
             dispatch!(|_| for (r, i) in r.iter().zip(chunk * GRAIN..) {
@@ -178,9 +178,8 @@ impl System {
     /// The weights of those links of an unknown that are at hand, or zero.
     #[inline(always)]
     fn some_link(&self, i: usize) -> f64 {
-        self.lattice().map_or(0.0, |links| {
-            2.0 * (0..3).map(|axis| links.weights.at(3 * i + axis)).sum::<f64>()
-        })
+        self.lattice()
+            .map_or(0.0, |links| 2.0 * (0..3).map(|axis| links.upward(i, axis)).sum::<f64>())
     }
 
     /// Visits the parts of the row sums, with their unknowns. An unknown may come several times.

@@ -16,7 +16,7 @@ const MANY_SOLVES: usize = 32;
 const ENOUGH_SOLVES: usize = 48;
 
 /// With smaller aggregates than this on its first level, `Multigrid` loses to `Amg`.
-const GOOD_SHRINKING: f64 = 5.0;
+const GOOD_SHRINKING: f64 = 3.0;
 
 /// What the task wants of a preconditioner.
 #[derive(Clone, Copy)]

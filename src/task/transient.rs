@@ -68,8 +68,9 @@ struct Step<'a> {
 impl Balance for Step<'_> {
     fn residual(&self, x: &WideVector, r: &mut [f64]) -> Flows {
         let (flows, mass) = (self.steady.residual(x, r), Rows::of(&self.march.inner_mass));
+        let (x, before) = (x.view(), self.before.view());
         r.par_iter_mut().enumerate().with_min_len(GRAIN).for_each(|(i, r)| {
-            let stored = mass.row(i).map(|(j, entry)| entry * x.at(j).minus(self.before.at(j)));
+            let stored = mass.row(i).map(|(j, entry)| entry * x.at(j).minus(before.at(j)));
             *r += self.known[i] - self.march.sigma * stored.sum::<f64>();
         });
         flows
@@ -179,8 +180,9 @@ impl March<'_> {
                 return Ok(None);
             }
             std::mem::swap(&mut earlier, &mut change);
+            let (new, old) = (x.view(), before.view());
             change.par_iter_mut().enumerate().with_min_len(GRAIN).for_each(|(site, change)| {
-                *change = numbering.unknown_at(site).map_or(0.0, |i| x.at(i).minus(before.at(i)));
+                *change = numbering.unknown_at(site).map_or(0.0, |i| new.at(i).minus(old.at(i)));
             });
             for (site, held) in held_changes {
                 change[site] = held;

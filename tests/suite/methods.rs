@@ -142,7 +142,7 @@ fn multigrid_needs_few_iterations_and_gives_the_same_bits_on_any_threads() {
 #[test]
 fn the_default_says_why_and_falls_back() {
     for (cells, chosen) in
-        [("30, 30", "Cholesky"), ("200, 200", "OrthoPhif"), ("30, 30, 30", "Amg")]
+        [("30, 30", "Cholesky"), ("200, 200", "OrthoPhif"), ("30, 30, 30", "Multigrid")]
     {
         let report = run(&format!("domain: Grid(cells: [{cells}]), f: Constant(1)"));
         assert!(report.runs().len() == 1 && report.notes()[0].contains(chosen), "{report}");

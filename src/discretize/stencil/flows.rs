@@ -4,7 +4,11 @@ use super::{Face, Stencil};
 use crate::discretize::{Boundary, Snapshot};
 use crate::domain::Centering;
 use crate::error::Result;
+use crate::linalg::simd::dispatch;
+use crate::linalg::sparse::GRAIN;
 use crate::linalg::wide::Wide;
+use crate::system::LatticeLinks;
+use rayon::prelude::*;
 use std::collections::HashMap;
 
 impl Face {
@@ -27,7 +31,12 @@ impl<'a> Stencil<'a> {
 
     /// Σ conductance × difference², over the links and the half cells at the boundary.
     pub(super) fn dissipation(&self, snapshot: &Snapshot<'_>) -> Result<f64> {
-        let mut energy = self.mutual_energy(snapshot, snapshot);
+        let mut energy = match &self.links {
+            Some(links) if snapshot.slope.is_none() => {
+                self.among_unknowns(links, snapshot) + self.at_held_sites(snapshot)
+            }
+            _ => self.mutual_energy(snapshot, snapshot),
+        };
         for (side, _, indices) in self.open_sides() {
             for index in indices {
                 let inflow = self.face(index, side, snapshot.time)?.inflow(snapshot);
@@ -39,6 +48,41 @@ impl<'a> Stencil<'a> {
             }
         }
         Ok(energy)
+    }
+
+    fn among_unknowns(&self, links: &LatticeLinks, snapshot: &Snapshot<'_>) -> f64 {
+        let x = snapshot.x.view();
+        let in_part = |first: usize| {
+            let mut energy = 0.0;
+            dispatch!(|_| for i in first..links.len().min(first + GRAIN) {
+                let (sides, weights) = links.sides(i);
+                for side in [1, 3, 5] {
+                    let rise = x.at(sides[side]).minus(x.at(i));
+                    energy += weights[side] * rise * rise;
+                }
+            });
+            energy
+        };
+        let parts: Vec<f64> =
+            (0..links.len()).into_par_iter().step_by(GRAIN).map(in_part).collect();
+        parts.iter().sum()
+    }
+
+    /// A link between two held sites is met from both ends.
+    fn at_held_sites(&self, snapshot: &Snapshot<'_>) -> f64 {
+        let at = |site: usize| {
+            let links = self.links(site, self.sites.index(site));
+            links.map(move |(_, other, conductance)| {
+                let (rise, share) = (
+                    snapshot.rise(site, other),
+                    if self.numbering.is_held(other) { 0.5 } else { 1.0 },
+                );
+                share * conductance * rise * rise
+            })
+        };
+        let parts: Vec<f64> =
+            self.numbering.held.parts().map(|part| part.flat_map(at).sum()).collect();
+        parts.iter().sum()
     }
 
     pub(super) fn outflows(&self, snapshot: &Snapshot<'_>) -> Result<Vec<(String, f64)>> {

@@ -19,6 +19,8 @@ use crate::field::{Field, Places, Range, Samples, Subset};
 use crate::linalg::index_set::IndexSet;
 use crate::linalg::wide::Wide;
 use crate::memory::MemoryLimit;
+use crate::system::LatticeLinks;
+use std::sync::Arc;
 
 pub(crate) struct Stencil<'a> {
     equation: &'a Equation,
@@ -27,6 +29,8 @@ pub(crate) struct Stencil<'a> {
     b: Samples,
     sides: [Option<Side<'a>>; 6],
     numbering: Numbering,
+    /// Those of the system, once it is assembled.
+    links: Option<Arc<LatticeLinks>>,
 }
 
 /// A side of the grid with a condition on it.
@@ -57,7 +61,8 @@ impl<'a> Stencil<'a> {
             .a
             .sample_axes(&Subset { places: &sites, is_used: |site| unmasked.contains(site) })?;
         let (b, numbering) = (Samples::Uniform(0.0), Numbering::default());
-        let mut stencil = Self { equation, sites, a, b, sides: Default::default(), numbering };
+        let mut stencil =
+            Self { equation, sites, a, b, sides: Default::default(), numbering, links: None };
         stencil.numbering = Numbering::of_domain(sites.len(), stencil.domain(unmasked)?);
         // The links, and while the pieces are sought a label for each site.
         let bytes = 32 * stencil.numbering.inside.len();
@@ -82,7 +87,13 @@ impl<'a> Stencil<'a> {
     /// The sites that are not masked, and where `a` is not zero.
     fn domain(&self, unmasked: IndexSet) -> Result<IndexSet> {
         let axes = &self.a[..self.equation.a.fields().len()];
-        let inside = unmasked.filtered(|site| axes.iter().any(|a| a.at(site) != 0.0));
+        let inside = match axes {
+            // By far the largest grids are images, whose voxels are mostly not inside.
+            [Samples::Bytes(codes, values)] => {
+                unmasked.filtered(|site| values[usize::from(codes[site])] != 0.0)
+            }
+            _ => unmasked.filtered(|site| axes.iter().any(|a| a.at(site) != 0.0)),
+        };
         let key = |site: usize| if unmasked.contains(site) { "a" } else { "mask" };
         if inside.len() == 0 {
             return Err(empty_domain().under(key(0)));
@@ -170,10 +181,17 @@ impl<'a> Stencil<'a> {
     #[inline(always)]
     fn link(&self, site: usize, index: [usize; 3], side: usize) -> Option<(usize, f64)> {
         let (axis, other) = (side / 2, self.sites.neighbour(index, side)?);
-        self.numbering.is_inside(other).then(|| {
-            let a = self.equation.face_mean.of(self.a[axis].at(site), self.a[axis].at(other));
-            (other, a * (self.sites.area(index, axis) / self.sites.grid.spacing[axis]))
-        })
+        if !self.numbering.is_inside(other) {
+            return None;
+        }
+        Some((other, self.conductance(site, other, index, axis)))
+    }
+
+    /// Between neighbours along `axis`, one of which has this `index`.
+    #[inline(always)]
+    fn conductance(&self, site: usize, other: usize, index: [usize; 3], axis: usize) -> f64 {
+        let a = self.equation.face_mean.of(self.a[axis].at(site), self.a[axis].at(other));
+        a * (self.sites.area(index, axis) / self.sites.grid.spacing[axis])
     }
 
     /// All links of a site, as side, neighbour and conductance.

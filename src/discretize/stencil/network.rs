@@ -5,36 +5,48 @@ use crate::error::Result;
 use crate::linalg::pieces::NullSpace;
 use crate::partition::{Geometry, Lattice};
 use crate::system::{Grounding, LatticeLinks, System, Tie};
+use std::sync::Arc;
 
 impl Stencil<'_> {
-    pub(super) fn system(&self, null_space: NullSpace) -> Result<System> {
+    pub(super) fn system(&mut self, null_space: NullSpace) -> Result<System> {
         let (shape, grid, sites) = (self.sites.shape, self.sites.grid, &self.numbering.sites);
         let wraps = [0, 1, 2].map(|axis| grid.periodic[axis] && shape[axis] > 2);
-        let upward = |unknown: usize| {
-            let site = sites[unknown] as usize;
-            let index = self.sites.index(site);
-            let weight = |side| {
-                let link = self
-                    .link(site, index, side)
-                    .filter(|&(other, _)| self.numbering.unknowns.contains(other));
-                link.map_or(0.0, |(_, conductance)| conductance)
-            };
-            let along = |axis: usize| match (
-                grid.periodic[axis] && !wraps[axis],
-                index[axis] + 1 < shape[axis],
-            ) {
-                (false, _) => weight(2 * axis + 1),
-                // A period of two sites joins them twice, and one of a single site joins nothing.
-                (true, true) => weight(2 * axis + 1) + weight(2 * axis),
-                (true, false) => 0.0,
-            };
-            [along(0), along(1), along(2)]
-        };
-        let links =
-            LatticeLinks::new(shape, wraps, self.numbering.unknowns.clone(), sites.clone(), upward);
+        let links = Arc::new(LatticeLinks::new(
+            shape,
+            wraps,
+            self.numbering.unknowns.clone(),
+            sites.clone(),
+            #[inline(always)]
+            |unknown| {
+                let site = sites[unknown] as usize;
+                let index = self.sites.index(site);
+                [
+                    self.upward(site, index, 0),
+                    self.upward(site, index, 1),
+                    self.upward(site, index, 2),
+                ]
+            },
+        ));
+        self.links = Some(links.clone());
         let geometry =
             Geometry::Lattice(Lattice { shape, steps: grid.cells, sites: sites.clone() });
-        System::of_stencil(links.into(), self.grounding()?, geometry, null_space)
+        System::of_stencil(links, self.grounding()?, geometry, null_space)
+    }
+
+    /// The weight from an unknown to the next one along `axis`, or zero.
+    #[inline(always)]
+    fn upward(&self, site: usize, index: [usize; 3], axis: usize) -> f64 {
+        let Some(other) = self.sites.neighbour(index, 2 * axis + 1) else { return 0.0 };
+        let is_unknown = self.numbering.unknowns.contains(other);
+        // Where the neighbour is outside, its `a` may be anything.
+        let other = std::hint::select_unpredictable(is_unknown, other, site);
+        let weight = self.conductance(site, other, index, axis) * f64::from(is_unknown);
+        match (self.sites.grid.periodic[axis], self.sites.shape[axis], index[axis]) {
+            // A period of two sites joins them twice, and one of a single site joins nothing.
+            (true, 2, 0) => 2.0 * weight,
+            (true, ..=2, _) => 0.0,
+            _ => weight,
+        }
     }
 
     /// Visits the ties of the unknowns to the boundary, with their levels.

@@ -35,13 +35,17 @@ impl Stencil<'_> {
     ) -> (Vec<u32>, usize) {
         let inside = &self.numbering.inside;
         let mut connectivity = Connectivity::new(inside.len());
+        // A scalar is positive wherever it is inside.
+        let is_scalar = self.equation.a.fields().len() == 1;
         dispatch!(|_| for (own, site) in inside.iter().enumerate() {
             let index = self.sites.index(site);
-            for axis in (0..self.sites.grid.dimension).filter(|&axis| is_kept(index, axis)) {
-                if let Some((other, conductance)) = self.link(site, index, 2 * axis)
-                    && conductance > 0.0
+            for axis in [0, 1, 2] {
+                if let Some(other) = self.sites.neighbour(index, 2 * axis)
+                    && let (place, true) = inside.look_up(other)
+                    && is_kept(index, axis)
+                    && (is_scalar || self.conductance(site, other, index, axis) > 0.0)
                 {
-                    connectivity.join(own, inside.rank(other));
+                    connectivity.join_all([own, place].into_iter());
                 }
             }
         });

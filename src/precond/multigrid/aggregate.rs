@@ -27,7 +27,7 @@ impl Blocks {
     pub fn fitting(network: &impl Network) -> Self {
         let (mut links, mut strong) = ([0.0; 3], [0.0; 3]);
         for i in samples(network) {
-            let (here, largest) = (network.position(i), strongest_link(network, i).weight);
+            let (here, largest) = (network.position(i), standard(network, i));
             network.for_links(i, |j, weight| {
                 let there = network.position(j);
                 for axis in (0..3).filter(|&axis| here[axis] != there[axis]) {
@@ -53,36 +53,29 @@ fn samples(network: &impl Network) -> impl ExactSizeIterator<Item = usize> {
     (0..SAMPLES.min(n)).map(move |k| (k as u64 * 2_654_435_761 % n as u64) as usize)
 }
 
-#[derive(Clone, Copy)]
-struct Link {
-    other: u32,
-    weight: f64,
-}
-
-/// It leads nowhere, and is infinite, if the unknown has no links or is pinned by its grounding.
 #[inline(always)]
-fn strongest_link(network: &impl Network, i: usize) -> Link {
-    let mut strongest = Link { other: NONE, weight: 0.0 };
+fn largest_link(network: &impl Network, i: usize) -> f64 {
+    let mut largest = 0.0;
     network.for_links(
         i,
         #[inline(always)]
-        |j, weight| {
-            if weight > strongest.weight {
-                strongest = Link { other: j as u32, weight };
-            }
-        },
+        |_, weight| largest = if weight > largest { weight } else { largest },
     );
-    if network.grounding(i) >= PINNED * strongest.weight {
-        Link { other: NONE, weight: f64::INFINITY }
-    } else {
-        strongest
-    }
+    largest
+}
+
+/// The weight that a strong link of `i` is measured by. It is infinite, so that none is strong, if `i`
+/// has no links or is pinned by its grounding.
+#[inline(always)]
+fn standard(network: &impl Network, i: usize) -> f64 {
+    let largest = largest_link(network, i);
+    if network.grounding(i) >= PINNED * largest { f64::INFINITY } else { largest }
 }
 
 /// The mean number of unknowns to an aggregate, from the pieces around a sample of them.
 pub(super) fn sampled_size(network: &impl Network) -> f64 {
     let (blocks, mut aggregates) = (Blocks([1; 3]), 0.0);
-    let largest = |i| strongest_link(network, i).weight;
+    let largest = |i| standard(network, i);
     for first in samples(network) {
         let (block, mut piece, mut done) = (blocks.of(network.position(first)), vec![first], 0);
         while let Some(&i) = piece.get(done) {
@@ -114,7 +107,7 @@ impl Aggregates {
         let mut largest = Buffer::zeroed(network.len());
         largest.par_chunks_mut(GRAIN).enumerate().for_each(|(chunk, largest)| {
             dispatch!(|_| for (largest, i) in largest.iter_mut().zip(chunk * GRAIN..) {
-                *largest = strongest_link(network, i).weight;
+                *largest = standard(network, i);
             });
         });
         let (mut roots, starts) = (Buffer::zeroed(network.len()), slabs(network, blocks));
@@ -124,6 +117,8 @@ impl Aggregates {
             join_within_blocks(network, blocks, &largest, first, roots)
         };
         let alone: Vec<Vec<(u32, u32)>> = slabs.into_par_iter().zip(&starts).map(join).collect();
+        let (mut labels, largest) = (roots, &largest[..]);
+        let roots = &mut labels[..];
         for &(i, neighbour) in alone.iter().flatten() {
             let (i, neighbour) = (i as usize, neighbour as usize);
             if roots[i] == NONE && largest[neighbour].is_finite() {
@@ -140,11 +135,12 @@ impl Aggregates {
             });
         });
         let positions = is_root.iter().map(|i| blocks.of(network.position(i))).collect();
-        Self { labels: roots, positions }
+        Self { labels, positions }
     }
 
     pub fn members(&self) -> Lists {
-        let pairs = self.labels.iter().copied().zip(0..).filter(|&(label, _)| label != NONE);
+        let labels: &[u32] = &self.labels;
+        let pairs = labels.iter().copied().zip(0..).filter(|&(label, _)| label != NONE);
         Lists::bucketed(self.positions.len(), pairs)
     }
 }
@@ -180,7 +176,7 @@ fn join_within_blocks(
     dispatch!(|_| for own in 0..roots.len() {
         let (i, mut root) = (first + own, own as u32);
         roots[own] = root;
-        network.for_links(
+        network.for_earlier_links(
             i,
             #[inline(always)]
             |j, weight| {
@@ -207,9 +203,14 @@ fn join_within_blocks(
         roots[own] = if parent == own { (first + own) as u32 } else { roots[parent] };
         if !is_joined[own] {
             roots[own] = NONE;
-            let neighbour = strongest_link(network, first + own).other;
-            if neighbour != NONE {
-                alone.push(((first + own) as u32, neighbour));
+            let mut strongest = NONE;
+            network.for_links(first + own, |j, weight| {
+                if weight == largest[first + own] {
+                    strongest = j as u32;
+                }
+            });
+            if strongest != NONE {
+                alone.push(((first + own) as u32, strongest));
             }
         }
     }

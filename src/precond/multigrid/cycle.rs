@@ -84,36 +84,19 @@ impl<'a> Hierarchy<'a> {
         red.divide(b_red, x_red);
         black.solve(b_black, x_red, x_black);
         // The red values are cheap to find again, so their residual takes their place.
-        for (pull, stray) in pulls.iter_mut().zip(&red.strays) {
-            *pull = x_red[stray.other as usize].times(stray.weight);
-        }
-        red.rows.apply(
-            x_black,
-            x_red,
-            #[inline(always)]
-            |_, pull| pull,
-        );
-        for (&pull, stray) in pulls.iter().zip(&red.strays) {
-            x_red[stray.row as usize] = x_red[stray.row as usize].plus(1.0, pull);
-        }
-        let inverse = &red.inverse[..];
-        self.correct(
-            depth,
-            #[inline(always)]
-            |k| b_red[k].times(inverse[k]),
-            x_red,
-            x_black,
-            work,
-        );
+        red.pull_strays(x_red, pulls);
+        red.pull(x_black, x_red);
+        red.add_pulls(1.0, pulls, x_red);
+        self.correct(depth, x_red, x_black, work);
+        red.rows.scale(b_red, x_red, |correction, b, inverse| correction.plus(inverse, b));
         black.relax(b_black, x_red, x_black, pulls);
         red.relax(b_red, x_black, x_red, pulls);
     }
 
-    /// Takes the residual in `red`, and leaves there its `start` plus the coarse correction.
+    /// Takes the residual in `red`, and leaves there the coarse correction.
     pub fn correct<V: Values>(
         &self,
         depth: usize,
-        start: impl Fn(usize) -> V + Sync,
         red: &mut [V],
         black: &mut [V],
         mut work: &mut [V],
@@ -130,21 +113,21 @@ impl<'a> Hierarchy<'a> {
             self.cycle(depth + 1, b, x, work);
             stretch = 1.0;
         }
-        transfer.interpolate(stretch * unit, x, start, red, black);
+        transfer.interpolate(stretch * unit, x, red, black);
     }
 
     /// Overwrites `b`.
     fn cycle_twice<V: Values>(&self, depth: usize, b: &mut [V], x: &mut [V], mut work: &mut [V]) {
         let Level { red, black, .. } = &self.stages[depth].level;
-        let r = take_front(&mut work, b.len());
+        let change = take_front(&mut work, b.len());
         self.cycle(depth, b, x, work);
-        let ((x_red, x_black), (r_red, r_black)) =
-            (x.split_at(red.len()), r.split_at_mut(red.len()));
-        red.residual_after_sweep(x_red, work, r_red);
-        black.residual(&b[red.len()..], x_red, x_black, r_black);
-        self.cycle(depth, r, b, work);
+        let ((x_red, x_black), (b_red, b_black)) =
+            (x.split_at(red.len()), b.split_at_mut(red.len()));
+        red.residual_after_sweep(x_red, work, b_red);
+        black.subtract_product(x_red, x_black, b_black);
+        self.cycle(depth, b, change, work);
         for_parts(x, |part, x| {
-            for (x, &change) in x.iter_mut().zip(&b[part * GRAIN..]) {
+            for (x, &change) in x.iter_mut().zip(&change[part * GRAIN..]) {
                 *x = x.plus(1.0, change);
             }
         });

@@ -1,13 +1,11 @@
 //! One level in red-black order, and the steps of Gauss–Seidel on it.
 
 use super::network::Network;
-use super::rows::{Rows, Stray, for_parts};
-use crate::linalg::buffer::Buffer;
+use super::rows::{NO_INPUT, Rows, Stray, for_parts};
 use crate::linalg::index_set::IndexSet;
 use crate::linalg::panel::Values;
 use crate::linalg::simd::dispatch;
 use crate::linalg::sparse::GRAIN;
-use rayon::prelude::*;
 
 /// Which unknowns are red. A vector in the order of the colours has those first.
 pub(super) struct Colouring {
@@ -35,8 +33,8 @@ impl Colouring {
     /// The place of an unknown among those of its colour.
     #[inline(always)]
     pub fn within(&self, i: usize) -> usize {
-        let reds = self.red.rank(i);
-        std::hint::select_unpredictable(self.is_red(i), reds, i - reds)
+        let (reds, is_red) = self.red.look_up(i);
+        std::hint::select_unpredictable(is_red, reds, i - reds)
     }
 
     /// The place of an unknown among all.
@@ -96,8 +94,7 @@ pub(super) struct Level {
 
 pub(super) struct Colour {
     pub rows: Rows,
-    /// 1 over the diagonal, or 0 for an unknown that is joined to nothing.
-    pub inverse: Buffer<f64>,
+    len: usize,
     pub strays: Vec<Stray>,
 }
 
@@ -110,19 +107,8 @@ impl Level {
         margin: f64,
     ) -> Self {
         let [red, black] = lists.each_ref().map(|unknowns| {
-            let (rows, strays) = network.rows(unknowns, &colouring);
-            let mut inverse = Buffer::zeroed(unknowns.len());
-            let ones = vec![1.0; network.len() - unknowns.len()];
-            rows.apply(&ones, &mut inverse, |k, links| {
-                links + network.grounding(unknowns[k] as usize)
-            });
-            for stray in &strays {
-                inverse[stray.row as usize] += stray.weight;
-            }
-            inverse.par_iter_mut().with_min_len(GRAIN).for_each(|entry| {
-                *entry = if *entry > 0.0 { 1.0 / (margin * *entry) } else { 0.0 };
-            });
-            Colour { rows, inverse, strays }
+            let (rows, strays) = network.rows(unknowns, &colouring, margin);
+            Colour { rows, len: unknowns.len(), strays }
         });
         Self { colouring, red, black }
     }
@@ -136,85 +122,91 @@ impl Level {
     }
 
     pub fn bytes(&self) -> usize {
-        let bytes = |colour: &Colour| {
-            colour.rows.bytes() + colour.inverse.bytes() + size_of_val(&colour.strays[..])
-        };
+        let bytes = |colour: &Colour| colour.rows.bytes() + size_of_val(&colour.strays[..]);
         self.colouring.red.bytes() + bytes(&self.red) + bytes(&self.black)
     }
 }
 
 impl Colour {
     pub fn len(&self) -> usize {
-        self.inverse.len()
+        self.len
     }
 
     /// x ← D⁻¹ b: a sweep from zero, with the other colour at zero.
     pub fn divide<V: Values>(&self, b: &[V], x: &mut [V]) {
-        for_parts(x, |part, x| {
-            let pairs = b[part * GRAIN..].iter().zip(&self.inverse[part * GRAIN..]);
-            dispatch!(|_| for (x, (b, &inverse)) in x.iter_mut().zip(pairs) {
-                *x = b.times(inverse);
-            });
-        });
+        self.rows.scale(b, x, |_, b, inverse| b.times(inverse));
     }
 
-    pub fn divide_in_place<V: Values>(&self, x: &mut [V]) {
-        for_parts(x, |part, x| {
-            for (x, &inverse) in x.iter_mut().zip(&self.inverse[part * GRAIN..]) {
-                *x = x.times(inverse);
-            }
-        });
+    /// x ← W other
+    pub fn pull<V: Values>(&self, other: &[V], x: &mut [V]) {
+        self.rows.apply(
+            other,
+            NO_INPUT,
+            x,
+            #[inline(always)]
+            |row| row.pull,
+        );
     }
 
     /// x ← D⁻¹ (b + W other): a sweep from zero.
     pub fn solve<V: Values>(&self, b: &[V], other: &[V], x: &mut [V]) {
-        let inverse = &self.inverse[..];
         self.rows.apply(
             other,
+            b,
             x,
             #[inline(always)]
-            |k, pull| b[k].plus(1.0, pull).times(inverse[k]),
+            |row| row.input.plus(1.0, row.pull).times(row.inverse),
         );
     }
 
     /// A sweep from `x`. Its strays pull with their old values, which are left in `pulls`.
     pub fn relax<V: Values>(&self, b: &[V], other: &[V], x: &mut [V], pulls: &mut [V]) {
-        for (pull, stray) in pulls.iter_mut().zip(&self.strays) {
-            *pull = x[stray.other as usize].times(stray.weight);
-        }
+        self.pull_strays(x, pulls);
         self.solve(b, other, x);
         for (&pull, stray) in pulls.iter().zip(&self.strays) {
             let row = stray.row as usize;
-            x[row] = x[row].plus(self.inverse[row], pull);
+            x[row] = x[row].plus(self.rows.inverse(row), pull);
+        }
+    }
+
+    /// w x for each stray.
+    pub fn pull_strays<V: Values>(&self, x: &[V], pulls: &mut [V]) {
+        for (pull, stray) in pulls.iter_mut().zip(&self.strays) {
+            *pull = x[stray.other as usize].times(stray.weight);
+        }
+    }
+
+    /// Adds `factor` times each stray's pull to its row.
+    pub fn add_pulls<V: Values>(&self, factor: f64, pulls: &[V], r: &mut [V]) {
+        for (&pull, stray) in pulls.iter().zip(&self.strays) {
+            r[stray.row as usize] = r[stray.row as usize].plus(factor, pull);
         }
     }
 
     /// r ← r + N x, where N holds the strays.
-    pub fn add_strays<V: Values>(&self, x: &[V], r: &mut [V]) {
+    fn add_strays<V: Values>(&self, x: &[V], r: &mut [V]) {
         for stray in &self.strays {
             r[stray.row as usize] =
                 r[stray.row as usize].plus(stray.weight, x[stray.other as usize]);
         }
     }
 
-    /// r ← b - A x
-    pub fn residual<V: Values>(&self, b: &[V], other: &[V], x: &[V], r: &mut [V]) {
-        let inverse = &self.inverse[..];
+    /// b ← b - A x
+    pub fn subtract_product<V: Values>(&self, other: &[V], x: &[V], b: &mut [V]) {
         self.rows.apply(
             other,
-            r,
+            x,
+            b,
             #[inline(always)]
-            |k, pull| b[k].plus(1.0, pull).plus(-1.0 / inverse[k].max(f64::MIN_POSITIVE), x[k]),
+            |row| row.old.plus(-1.0, row.product()),
         );
-        self.add_strays(x, r);
+        self.add_strays(x, b);
     }
 
     /// The same just after [`Self::relax`], when only the strays have anything left over.
     pub fn residual_after_sweep<V: Values>(&self, x: &[V], pulls: &[V], r: &mut [V]) {
         r.fill(V::zeroed());
-        for (&pull, stray) in pulls.iter().zip(&self.strays) {
-            r[stray.row as usize] = r[stray.row as usize].plus(-1.0, pull);
-        }
+        self.add_pulls(-1.0, pulls, r);
         self.add_strays(x, r);
     }
 }

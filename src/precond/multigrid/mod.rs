@@ -2,7 +2,8 @@
 //!
 //! A level is a network. Its unknowns are gathered into aggregates within blocks of the lattice
 //! (`aggregate`), whose links are summed into the next network (`network`). For the cycle (`cycle`),
-//! each is then laid out by colour (`level`, `rows`).
+//! each is then laid out by colour (`level`), in `rows` that are `sides` on the finest level and
+//! `sliced` on the others.
 
 mod aggregate;
 mod coarsest;
@@ -11,6 +12,8 @@ mod level;
 mod network;
 mod reduction;
 mod rows;
+mod sides;
+mod sliced;
 mod transfer;
 
 use super::definite::diagonal_margin;
@@ -29,7 +32,7 @@ use transfer::Transfer;
 /// A coarse level of no more unknowns is solved exactly.
 const COARSEST: usize = 150;
 /// The most that the hierarchy and a solve with it take for each unknown, with a byte to a link.
-const BYTES_PER_UNKNOWN: usize = 90;
+const BYTES_PER_UNKNOWN: usize = 84;
 
 /// Aggregation multigrid for the 5- and 7-point stencils on a grid, with b ≥ 0: one W-cycle with
 /// red-black Gauss–Seidel sweeps, over aggregates that never straddle a jump or a wall.
@@ -72,7 +75,7 @@ impl Method for Multigrid {
                 "use `Amg()`, or a `Grid` with `FiniteVolume` or `FiniteDifference`",
             )
         })?;
-        let wide_links = if links.weights.values().len() > 256 { 42 } else { 0 };
+        let wide_links = if links.weights().len() > 256 { 54 } else { 0 };
         context.require_memory((BYTES_PER_UNKNOWN + wide_links) * system.size())?;
         let mut builder = Builder {
             margin: diagonal_margin(system),
@@ -105,11 +108,11 @@ struct Builder {
 impl Builder {
     /// Makes a stage of `network`, and returns the next network, in weights multiplied by `unit`.
     fn add(&mut self, network: &impl Network, unit: f64) -> Coarse {
-        let aggregates = Aggregates::new(network, Blocks::fitting(network));
-        let coarse = Coarse::new(network, &aggregates, unit);
         let colouring = Colouring::new(network);
         let lists = colouring.lists();
         let level = Level::new(network, colouring, &lists, self.margin);
+        let aggregates = Aggregates::new(network, Blocks::fitting(network));
+        let coarse = Coarse::new(network, &aggregates, unit);
         let order = if coarse.len() > COARSEST {
             Colouring::new(&coarse)
         } else {

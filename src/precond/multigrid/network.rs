@@ -3,10 +3,11 @@
 
 use super::aggregate::Aggregates;
 use super::level::Colouring;
-use super::rows::{Rows, Sliced, Stray};
+use super::rows::{Rows, Stray};
+use super::sides::Sides;
+use super::sliced::Sliced;
 use crate::error::{Error, Result};
 use crate::linalg::NONE;
-use crate::linalg::buffer::Buffer;
 use crate::linalg::lists::Lists;
 use crate::linalg::simd::dispatch;
 use crate::linalg::sparse::GRAIN;
@@ -27,20 +28,28 @@ pub(super) trait Network: Sync {
 
     fn grounding(&self, i: usize) -> f64;
 
+    /// Visits the neighbours of `i` with the weights of the links to them, and perhaps `i` itself
+    /// with a weight of zero.
     fn for_links(&self, i: usize, visit: impl FnMut(usize, f64));
 
-    /// The links from the `unknowns` of one colour to the other colour, and those within it.
-    fn rows(&self, unknowns: &[u32], colouring: &Colouring) -> (Rows, Vec<Stray>);
+    /// The same, but it may leave out the neighbours that come after `i`, or across a periodic side.
+    #[inline(always)]
+    fn for_earlier_links(&self, i: usize, visit: impl FnMut(usize, f64)) {
+        self.for_links(i, visit);
+    }
+
+    /// The rows of the `unknowns` of one colour, with the diagonal times `margin`, and their strays.
+    fn rows(&self, unknowns: &[u32], colouring: &Colouring, margin: f64) -> (Rows, Vec<Stray>);
 }
 
 pub(super) struct Finest<'a> {
     pub links: &'a LatticeLinks,
-    pub groundings: Buffer<f64>,
+    pub groundings: Vec<f64>,
 }
 
 impl<'a> Finest<'a> {
     pub fn new(links: &'a LatticeLinks, system: &System) -> Result<Self> {
-        let mut groundings = Buffer::<f64>::zeroed(links.len());
+        let mut groundings = vec![0f64; links.len()];
         system.for_groundings(|i, conductance| groundings[i] += conductance);
         if system.grounding().is_none() {
             // The rows of a bare matrix sum to zero only to rounding.
@@ -89,8 +98,17 @@ impl Network for Finest<'_> {
         self.links.for_links(i, visit);
     }
 
-    fn rows(&self, unknowns: &[u32], colouring: &Colouring) -> (Rows, Vec<Stray>) {
-        Rows::of_lattice(self.links, unknowns, colouring)
+    fn rows(&self, unknowns: &[u32], colouring: &Colouring, margin: f64) -> (Rows, Vec<Stray>) {
+        let (sides, strays) = Sides::new(self, unknowns, colouring, margin);
+        (Rows::Finest(sides), strays)
+    }
+
+    #[inline(always)]
+    fn for_earlier_links(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
+        let (sides, weights) = self.links.sides(i);
+        visit(sides[0], weights[0]);
+        visit(sides[2], weights[2]);
+        visit(sides[4], weights[4]);
     }
 }
 
@@ -100,6 +118,37 @@ pub(super) struct Coarse {
     groundings: Vec<f64>,
     positions: Vec<[u32; 3]>,
     outer_axis: usize,
+}
+
+/// Weights summed by the aggregate that they lead to.
+struct Sums {
+    list: Vec<(u32, f64)>,
+    /// By a hash of an aggregate, its likely place in the list. A search would be mispredicted.
+    guesses: [u32; 256],
+}
+
+impl Default for Sums {
+    fn default() -> Self {
+        Self { list: Vec::new(), guesses: [0; 256] }
+    }
+}
+
+impl Sums {
+    #[inline(always)]
+    fn add(&mut self, other: u32, weight: f64) {
+        let guess = &mut self.guesses[(other.wrapping_mul(0x9E37_79B9) >> 24) as usize];
+        match self.list.get_mut(*guess as usize) {
+            Some((known, sum)) if *known == other => *sum += weight,
+            _ => {
+                let place = self.list.iter().position(|&(known, _)| known == other);
+                *guess = place.unwrap_or(self.list.len()) as u32;
+                match place {
+                    Some(place) => self.list[place].1 += weight,
+                    None => self.list.push((other, weight)),
+                }
+            }
+        }
+    }
 }
 
 impl Coarse {
@@ -114,28 +163,22 @@ impl Coarse {
         let members = aggregates.members();
         let mut groundings = vec![0.0; count];
         let part = |(chunk, groundings): (usize, &mut [f64])| {
-            let (mut lists, mut links) =
-                (Lists::with_capacity(GRAIN, 7 * GRAIN), Vec::<(u32, f64)>::new());
+            let (mut lists, mut sums) = (Lists::with_capacity(GRAIN, 8 * GRAIN), Sums::default());
             dispatch!(|_| for (grounding, own) in groundings.iter_mut().zip(chunk * GRAIN..) {
-                links.clear();
+                // The links within it come first, and then those to unknowns that are left out.
+                sums.list.clear();
+                sums.list.extend([(own as u32, 0.0), (NONE, 0.0)]);
                 for &i in &members[own] {
                     *grounding += fine.grounding(i as usize);
                     fine.for_links(
                         i as usize,
                         #[inline(always)]
-                        |j, weight| match labels[j] {
-                            other if other as usize == own => {}
-                            NONE => *grounding += weight,
-                            other => match links.iter_mut().find(|(known, _)| *known == other) {
-                                Some((_, sum)) => *sum += weight,
-                                None => links.push((other, weight)),
-                            },
-                        },
+                        |j, weight| sums.add(labels[j], weight),
                     );
                 }
-                *grounding *= unit;
+                *grounding = unit * (*grounding + sums.list[1].1);
                 let single = |weight: f64| ((unit * weight) as f32).max(f32::MIN_POSITIVE);
-                lists.push(links.iter().map(|&(other, weight)| (other, single(weight))));
+                lists.push(sums.list[2..].iter().map(|&(other, weight)| (other, single(weight))));
             });
             lists
         };
@@ -179,8 +222,8 @@ impl Network for Coarse {
         }
     }
 
-    fn rows(&self, unknowns: &[u32], colouring: &Colouring) -> (Rows, Vec<Stray>) {
-        let (sliced, strays) = Sliced::new(self, unknowns, colouring);
-        (Rows::Sliced(sliced), strays)
+    fn rows(&self, unknowns: &[u32], colouring: &Colouring, margin: f64) -> (Rows, Vec<Stray>) {
+        let (sliced, strays) = Sliced::new(self, unknowns, colouring, margin);
+        (Rows::Coarse(sliced), strays)
     }
 }

@@ -3,6 +3,7 @@
 
 use super::cycle::Hierarchy;
 use super::level::Level;
+use super::rows::NO_INPUT;
 use crate::linalg::lists::take_front;
 use crate::linalg::operator::Operator;
 use crate::linalg::panel::Values;
@@ -22,34 +23,34 @@ impl Hierarchy<'_> {
             let (r_red, r_black) =
                 (take_front(&mut work, red.len()), take_front(&mut work, black.len()));
             colouring.split(0, r, r_red, r_black);
-            red.divide_in_place(r_red);
+            red.rows.scale(NO_INPUT, r_red, |r, (), inverse| r.times(inverse));
             black.rows.apply(
                 r_red,
+                r_black,
                 reduced,
                 #[inline(always)]
-                |k, pull| r_black[k].plus(1.0, pull),
+                |row| row.input.plus(1.0, row.pull),
             );
         });
     }
 
     fn multiply_as<V: Values>(&self, x: &[V], y: &mut [V]) {
         let Level { red, black, .. } = self.finest();
-        let (red_inverse, black_inverse) = (&red.inverse[..], &black.inverse[..]);
         self.with_scratch(|mut work: &mut [V]| {
             let x_red = take_front(&mut work, red.len());
             red.rows.apply(
                 x,
+                NO_INPUT,
                 x_red,
                 #[inline(always)]
-                |k, pull| pull.times(red_inverse[k]),
+                |row| row.pull.times(row.inverse),
             );
             black.rows.apply(
                 x_red,
+                x,
                 y,
                 #[inline(always)]
-                |k, pull| {
-                    x[k].times(1.0 / black_inverse[k].max(f64::MIN_POSITIVE)).plus(-1.0, pull)
-                },
+                |row| row.product(),
             );
         });
     }
@@ -60,13 +61,8 @@ impl Hierarchy<'_> {
         self.with_scratch(|mut work: &mut [V]| {
             let (x_red, _) = (take_front(&mut work, red.len()), take_front(&mut work, black.len()));
             black.divide(r, z);
-            red.rows.apply(
-                z,
-                x_red,
-                #[inline(always)]
-                |_, pull| pull,
-            );
-            self.correct(0, |_| V::zeroed(), x_red, z, work);
+            red.pull(z, x_red);
+            self.correct(0, x_red, z, work);
             black.solve(r, x_red, z);
         });
     }

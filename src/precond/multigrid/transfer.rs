@@ -43,7 +43,8 @@ impl Transfer {
         of: &Aggregates,
         order: &Colouring,
     ) -> Self {
-        let aggregate_of = |unknown: u32| match of.labels[unknown as usize] {
+        let labels: &[u32] = &of.labels;
+        let aggregate_of = |unknown: u32| match labels[unknown as usize] {
             NONE => NONE,
             label => order.place(label as usize) as u32,
         };
@@ -107,21 +108,21 @@ impl Transfer {
         }
     }
 
-    /// Sets each red unknown to `start` plus `factor` times the value of its aggregate, and adds the
+    /// Sets each red unknown to `factor` times the value of its aggregate, and adds the
     /// same to the black ones that matter.
     pub fn interpolate<V: Values>(
         &self,
         factor: f64,
         coarse: &[V],
-        start: impl Fn(usize) -> V + Sync,
         red: &mut [V],
         black: &mut [V],
     ) {
         for_parts(red, |part, red| {
-            let aggregates = self.aggregates[part * GRAIN..].iter().zip(part * GRAIN..);
-            dispatch!(|_| for (x, (&aggregate, k)) in red.iter_mut().zip(aggregates) {
-                *x = start(k)
-                    .plus(factor, coarse.get(aggregate as usize).copied().unwrap_or(V::zeroed()));
+            dispatch!(|_| for (x, &aggregate) in
+                red.iter_mut().zip(&self.aggregates[part * GRAIN..])
+            {
+                *x =
+                    coarse.get(aggregate as usize).map_or(V::zeroed(), |value| value.times(factor));
             });
         });
         for &Member { unknown, aggregate } in &self.black_members {
