@@ -2,11 +2,13 @@
 //! and a preconditioner that is weak, or stored in single precision, does not see that.
 
 use crate::linalg::NONE;
-use crate::linalg::lists::Lists;
+use crate::linalg::lists::{Lists, chunks};
 use crate::linalg::pieces::Connectivity;
+use crate::linalg::simd::dispatch;
 use crate::linalg::sparse::GRAIN;
 use crate::system::System;
 use rayon::prelude::*;
+use std::ops::Range;
 
 /// Islands are sought among the links above one threshold after another, this factor apart.
 const STEP: f64 = 100.0;
@@ -36,13 +38,10 @@ impl Islands {
         while strongest > 0.0 {
             let threshold = strongest / STEP;
             let mut joined = vec![false; system.size()];
-            for (i, joined) in joined.iter_mut().enumerate() {
-                system.for_links(i, |j, weight| {
-                    if j < i && (threshold..ceiling).contains(&weight) {
-                        *joined |= connectivity.join(i, j);
-                    }
-                });
-            }
+            let in_band = |rows| links_within(system, rows, threshold..ceiling);
+            in_waves(system.size(), in_band, |[i, j]| {
+                joined[i as usize] |= connectivity.join(i as usize, j as usize);
+            });
             let (labels, count) = connectivity.clone().label(|_| true);
             strongest = islands.collect(system, &labels, count, &joined);
             ceiling = threshold;
@@ -54,18 +53,14 @@ impl Islands {
     fn collect(&mut self, system: &System, labels: &[u32], count: usize, joined: &[bool]) -> f64 {
         let (mut clusters, mut strongest) = (vec![Cluster::default(); count], 0f64);
         system.for_groundings(|i, conductance| clusters[labels[i] as usize].leak += conductance);
-        for (i, &label) in labels.iter().enumerate() {
-            let cluster = &mut clusters[label as usize];
-            cluster.has_grown |= joined[i];
-            system.for_links(i, |j, weight| {
-                if labels[j] == label {
-                    cluster.inner += weight;
-                } else {
-                    cluster.leak += weight;
-                    strongest = strongest.max(weight);
-                }
-            });
-        }
+        let of_rows = |rows| shares_of_clusters(system, rows, labels, joined);
+        in_waves(system.size(), of_rows, |share| {
+            let cluster = &mut clusters[share.label as usize];
+            cluster.leak += share.cluster.leak;
+            cluster.inner += share.cluster.inner;
+            cluster.has_grown |= share.cluster.has_grown;
+            strongest = strongest.max(share.strongest);
+        });
         let (mut numbers, known) = (vec![NONE; count], self.leaks.len());
         for (cluster, number) in clusters.iter().zip(&mut numbers) {
             if cluster.has_grown && cluster.leak > 0.0 && cluster.leak < MOST_LEAK * cluster.inner {
@@ -97,4 +92,72 @@ impl Islands {
             }
         }
     }
+}
+
+/// Hands to `take`, in order, what threads `find` in all parts of the rows. Few parts wait at a time.
+fn in_waves<T: Send>(
+    size: usize,
+    find: impl Fn(Range<usize>) -> Vec<T> + Sync,
+    mut take: impl FnMut(T),
+) {
+    for wave in chunks(0..size, 32 * GRAIN) {
+        let parts: Vec<_> = chunks(wave, GRAIN).collect();
+        let found: Vec<Vec<T>> = parts.into_par_iter().map(&find).collect();
+        for item in found.into_iter().flatten() {
+            take(item);
+        }
+    }
+}
+
+/// The links from some rows to earlier ones whose weights lie within the `band`.
+fn links_within(system: &System, rows: Range<usize>, band: Range<f64>) -> Vec<[u32; 2]> {
+    let mut links = Vec::new();
+    dispatch!(|_| for i in rows.clone() {
+        system.for_links(
+            i,
+            #[inline(always)]
+            |j, weight| {
+                if (j < i) & (band.start <= weight) & (weight < band.end) {
+                    links.push([i as u32, j as u32]);
+                }
+            },
+        );
+    });
+    links
+}
+
+/// What a run of consecutive unknowns adds to their cluster.
+struct Share {
+    label: u32,
+    cluster: Cluster,
+    /// The strongest link that leaves it.
+    strongest: f64,
+}
+
+fn shares_of_clusters(
+    system: &System,
+    rows: Range<usize>,
+    labels: &[u32],
+    joined: &[bool],
+) -> Vec<Share> {
+    let (mut shares, mut first) = (Vec::new(), rows.start);
+    dispatch!(|_| for run in labels[rows.clone()].chunk_by(|p, q| p == q) {
+        let mut share = Share { label: run[0], cluster: Cluster::default(), strongest: 0.0 };
+        for (i, &has_grown) in (first..).zip(&joined[first..first + run.len()]) {
+            share.cluster.has_grown |= has_grown;
+            system.for_links(
+                i,
+                #[inline(always)]
+                |j, weight| {
+                    let leak = weight * f64::from(labels[j] != share.label);
+                    share.cluster.leak += leak;
+                    share.cluster.inner += weight - leak;
+                    share.strongest = share.strongest.max(leak);
+                },
+            );
+        }
+        first += run.len();
+        shares.push(share);
+    });
+    shares
 }

@@ -15,9 +15,6 @@ const MANY_SOLVES: usize = 32;
 /// In 3D, `OrthoPhif` overtakes `Amg` after 16 to 76 solves.
 const ENOUGH_SOLVES: usize = 48;
 
-/// With smaller aggregates than this on its first level, `Multigrid` loses to `Amg`.
-const GOOD_SHRINKING: f64 = 3.0;
-
 /// What the task wants of a preconditioner.
 #[derive(Clone, Copy)]
 pub(super) enum Need {
@@ -52,7 +49,7 @@ pub(super) fn choose(system: &System, need: Need) -> (Vec<Box<dyn Method>>, &'st
         _ if matches!(need, Need::SquareRoot(_)) => {
             return (vec![ortho, Box::new(Cholesky)], "it has the cheapest square root");
         }
-        3 if Multigrid::first_shrinking(system) >= Some(GOOD_SHRINKING) => {
+        3 if Multigrid::suits(system) => {
             (vec![Box::new(Multigrid::default()), amg, ortho], "it is the fastest on a 3D grid")
         }
         2 => (vec![ortho, amg], "it is the fastest in 2D"),

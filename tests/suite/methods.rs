@@ -147,7 +147,9 @@ fn the_default_says_why_and_falls_back() {
         let report = run(&format!("domain: Grid(cells: [{cells}]), f: Constant(1)"));
         assert!(report.runs().len() == 1 && report.notes()[0].contains(chosen), "{report}");
     }
-    let many = run("domain: Grid(cells: [20, 20, 20]), task: Benchmark(right_hand_sides: 48)");
+    let many = run(
+        "domain: Grid(cells: [20, 20, 20]), scheme: FiniteElement, task: Benchmark(right_hand_sides: 48)",
+    );
     assert!(many.is_solved() && many.notes()[0].contains("OrthoPhif"), "{many}");
     let report = run(
         r#"domain: Grid(cells: [32, 32]), b: Constant(-30), f: Formula("sin(pi*x) * sin(pi*y)")"#,

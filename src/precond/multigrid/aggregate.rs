@@ -17,6 +17,10 @@ const STRONG: f64 = 0.1;
 /// An unknown whose grounding is this many times its largest link needs no coarse level.
 const PINNED: f64 = 20.0;
 const SAMPLES: usize = 1021;
+/// With fewer unknowns to an aggregate than this, `Amg` is as fast or faster.
+const GOOD_SIZE: f64 = 4.5;
+/// Anisotropy makes aggregates small too, but they are then regular lines and plates, which work well.
+const GOOD_ANISOTROPIC_SIZE: f64 = 3.0;
 
 /// Along which axes a block has two sites.
 #[derive(Clone, Copy)]
@@ -25,19 +29,7 @@ pub(super) struct Blocks([u32; 3]);
 impl Blocks {
     /// An axis along which hardly any link is strong waits until the others have caught up with it.
     pub fn fitting(network: &impl Network) -> Self {
-        let (mut links, mut strong) = ([0.0; 3], [0.0; 3]);
-        for i in samples(network) {
-            let (here, largest) = (network.position(i), standard(network, i));
-            network.for_links(i, |j, weight| {
-                let there = network.position(j);
-                for axis in (0..3).filter(|&axis| here[axis] != there[axis]) {
-                    links[axis] += 1.0;
-                    strong[axis] += f64::from(weight >= STRONG * largest);
-                }
-            });
-        }
-        let shares = [0, 1, 2]
-            .map(|axis| if links[axis] > 0.0 { strong[axis] / links[axis] } else { f64::NAN });
+        let shares = strong_shares(network);
         let best = shares.into_iter().fold(0.0, f64::max);
         Self(shares.map(|share| u32::from(share.is_nan() || share >= 0.2 * best)))
     }
@@ -46,6 +38,22 @@ impl Blocks {
     fn of(self, position: [u32; 3]) -> [u32; 3] {
         [position[0] >> self.0[0], position[1] >> self.0[1], position[2] >> self.0[2]]
     }
+}
+
+/// The share of the links along each axis that are strong at one end, or NaN if there are none.
+fn strong_shares(network: &impl Network) -> [f64; 3] {
+    let (mut links, mut strong) = ([0.0; 3], [0.0; 3]);
+    for i in samples(network) {
+        let (here, largest) = (network.position(i), standard(network, i));
+        network.for_links(i, |j, weight| {
+            let there = network.position(j);
+            for axis in (0..3).filter(|&axis| here[axis] != there[axis]) {
+                links[axis] += 1.0;
+                strong[axis] += f64::from(weight >= STRONG * largest);
+            }
+        });
+    }
+    [0, 1, 2].map(|axis| strong[axis] / links[axis])
 }
 
 fn samples(network: &impl Network) -> impl ExactSizeIterator<Item = usize> {
@@ -72,8 +80,17 @@ fn standard(network: &impl Network, i: usize) -> f64 {
     if network.grounding(i) >= PINNED * largest { f64::INFINITY } else { largest }
 }
 
+/// Whether the aggregates would be large enough for a fast cycle.
+pub(super) fn promise_well(network: &impl Network) -> bool {
+    let shares = strong_shares(network);
+    let (least, most) =
+        (shares.into_iter().fold(1.0, f64::min), shares.into_iter().fold(0.0, f64::max));
+    let is_anisotropic = least < 0.8 * most;
+    sampled_size(network) >= if is_anisotropic { GOOD_ANISOTROPIC_SIZE } else { GOOD_SIZE }
+}
+
 /// The mean number of unknowns to an aggregate, from the pieces around a sample of them.
-pub(super) fn sampled_size(network: &impl Network) -> f64 {
+fn sampled_size(network: &impl Network) -> f64 {
     let (blocks, mut aggregates) = (Blocks([1; 3]), 0.0);
     let largest = |i| standard(network, i);
     for first in samples(network) {

@@ -84,9 +84,9 @@ impl<'a> Hierarchy<'a> {
         red.divide(b_red, x_red);
         black.solve(b_black, x_red, x_black);
         // The red values are cheap to find again, so their residual takes their place.
-        red.pull_strays(x_red, pulls);
+        red.strays.pull(x_red, pulls);
         red.pull(x_black, x_red);
-        red.add_pulls(1.0, pulls, x_red);
+        red.strays.add_pulls(|_| 1.0, pulls, x_red);
         self.correct(depth, x_red, x_black, work);
         red.rows.scale(b_red, x_red, |correction, b, inverse| correction.plus(inverse, b));
         black.relax(b_black, x_red, x_black, pulls);

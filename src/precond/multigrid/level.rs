@@ -1,7 +1,8 @@
 //! One level in red-black order, and the steps of Gauss–Seidel on it.
 
 use super::network::Network;
-use super::rows::{NO_INPUT, Rows, Stray, for_parts};
+use super::rows::{NO_INPUT, Rows, for_parts};
+use super::strays::Strays;
 use crate::linalg::index_set::IndexSet;
 use crate::linalg::panel::Values;
 use crate::linalg::simd::dispatch;
@@ -95,7 +96,7 @@ pub(super) struct Level {
 pub(super) struct Colour {
     pub rows: Rows,
     len: usize,
-    pub strays: Vec<Stray>,
+    pub strays: Strays,
 }
 
 impl Level {
@@ -108,7 +109,7 @@ impl Level {
     ) -> Self {
         let [red, black] = lists.each_ref().map(|unknowns| {
             let (rows, strays) = network.rows(unknowns, &colouring, margin);
-            Colour { rows, len: unknowns.len(), strays }
+            Colour { rows, len: unknowns.len(), strays: Strays::new(strays, unknowns.len()) }
         });
         Self { colouring, red, black }
     }
@@ -122,7 +123,7 @@ impl Level {
     }
 
     pub fn bytes(&self) -> usize {
-        let bytes = |colour: &Colour| colour.rows.bytes() + size_of_val(&colour.strays[..]);
+        let bytes = |colour: &Colour| colour.rows.bytes() + colour.strays.bytes();
         self.colouring.red.bytes() + bytes(&self.red) + bytes(&self.black)
     }
 }
@@ -161,34 +162,9 @@ impl Colour {
 
     /// A sweep from `x`. Its strays pull with their old values, which are left in `pulls`.
     pub fn relax<V: Values>(&self, b: &[V], other: &[V], x: &mut [V], pulls: &mut [V]) {
-        self.pull_strays(x, pulls);
+        self.strays.pull(x, pulls);
         self.solve(b, other, x);
-        for (&pull, stray) in pulls.iter().zip(&self.strays) {
-            let row = stray.row as usize;
-            x[row] = x[row].plus(self.rows.inverse(row), pull);
-        }
-    }
-
-    /// w x for each stray.
-    pub fn pull_strays<V: Values>(&self, x: &[V], pulls: &mut [V]) {
-        for (pull, stray) in pulls.iter_mut().zip(&self.strays) {
-            *pull = x[stray.other as usize].times(stray.weight);
-        }
-    }
-
-    /// Adds `factor` times each stray's pull to its row.
-    pub fn add_pulls<V: Values>(&self, factor: f64, pulls: &[V], r: &mut [V]) {
-        for (&pull, stray) in pulls.iter().zip(&self.strays) {
-            r[stray.row as usize] = r[stray.row as usize].plus(factor, pull);
-        }
-    }
-
-    /// r ← r + N x, where N holds the strays.
-    fn add_strays<V: Values>(&self, x: &[V], r: &mut [V]) {
-        for stray in &self.strays {
-            r[stray.row as usize] =
-                r[stray.row as usize].plus(stray.weight, x[stray.other as usize]);
-        }
+        self.strays.add_pulls(|row| self.rows.inverse(row), pulls, x);
     }
 
     /// b ← b - A x
@@ -200,13 +176,13 @@ impl Colour {
             #[inline(always)]
             |row| row.old.plus(-1.0, row.product()),
         );
-        self.add_strays(x, b);
+        self.strays.add_product(1.0, x, b);
     }
 
     /// The same just after [`Self::relax`], when only the strays have anything left over.
     pub fn residual_after_sweep<V: Values>(&self, x: &[V], pulls: &[V], r: &mut [V]) {
-        r.fill(V::zeroed());
-        self.add_pulls(-1.0, pulls, r);
-        self.add_strays(x, r);
+        for_parts(r, |_, r| r.fill(V::zeroed()));
+        self.strays.add_pulls(|_| -1.0, pulls, r);
+        self.strays.add_product(1.0, x, r);
     }
 }

@@ -14,6 +14,7 @@ mod reduction;
 mod rows;
 mod sides;
 mod sliced;
+mod strays;
 mod transfer;
 
 use super::definite::diagonal_margin;
@@ -45,11 +46,12 @@ const BYTES_PER_UNKNOWN: usize = 84;
 pub struct Multigrid {}
 
 impl Multigrid {
-    /// By how much the first coarsening would shrink the system, as a sample shows it, if this method
-    /// applies without more ado. Poor aggregates are small.
-    pub(crate) fn first_shrinking(system: &System) -> Option<f64> {
-        let links = system.lattice().filter(|_| system.is_known_definite())?;
-        Some(aggregate::sampled_size(&Finest { links, groundings: Default::default() }))
+    /// Whether it applies without more ado, and a sample of its first aggregates promises well.
+    pub(crate) fn suits(system: &System) -> bool {
+        let Some(links) = system.lattice().filter(|_| system.is_known_definite()) else {
+            return false;
+        };
+        aggregate::promise_well(&Finest { links, groundings: Default::default() })
     }
 }
 
@@ -108,11 +110,17 @@ struct Builder {
 impl Builder {
     /// Makes a stage of `network`, and returns the next network, in weights multiplied by `unit`.
     fn add(&mut self, network: &impl Network, unit: f64) -> Coarse {
-        let colouring = Colouring::new(network);
-        let lists = colouring.lists();
-        let level = Level::new(network, colouring, &lists, self.margin);
-        let aggregates = Aggregates::new(network, Blocks::fitting(network));
-        let coarse = Coarse::new(network, &aggregates, unit);
+        let lay_out = || {
+            let colouring = Colouring::new(network);
+            let lists = colouring.lists();
+            (Level::new(network, colouring, &lists, self.margin), lists)
+        };
+        let coarsen = || {
+            let aggregates = Aggregates::new(network, Blocks::fitting(network));
+            (Coarse::new(network, &aggregates, unit), aggregates)
+        };
+        // Each has serial stretches, which the other fills.
+        let ((level, lists), (coarse, aggregates)) = rayon::join(lay_out, coarsen);
         let order = if coarse.len() > COARSEST {
             Colouring::new(&coarse)
         } else {

@@ -3,9 +3,10 @@
 
 use super::aggregate::Aggregates;
 use super::level::Colouring;
-use super::rows::{Rows, Stray};
+use super::rows::Rows;
 use super::sides::Sides;
 use super::sliced::Sliced;
+use super::strays::Stray;
 use crate::error::{Error, Result};
 use crate::linalg::NONE;
 use crate::linalg::lists::Lists;

@@ -33,15 +33,6 @@ impl<V: Values> Row<V, V> {
     }
 }
 
-/// A link between two unknowns of one colour, by their places within it. There are few: across an
-/// odd periodic side, and on coarse levels between the pieces of one block.
-#[derive(Clone, Copy)]
-pub(super) struct Stray {
-    pub row: u32,
-    pub other: u32,
-    pub weight: f64,
-}
-
 impl Rows {
     /// out_k ← rule(row k), where `x` holds the values of the other colour.
     pub fn apply<V: Values, I: Copy + Sync>(

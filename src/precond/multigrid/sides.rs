@@ -5,7 +5,8 @@
 
 use super::level::Colouring;
 use super::network::Finest;
-use super::rows::{Row, Stray, inverse_of};
+use super::rows::{Row, inverse_of};
+use super::strays::Stray;
 use crate::linalg::buffer::Buffer;
 use crate::linalg::panel::Values;
 use crate::linalg::simd::{Simd, dispatch};

@@ -3,7 +3,8 @@
 
 use super::level::Colouring;
 use super::network::Network;
-use super::rows::{Row, Stray, inverse_of};
+use super::rows::{Row, inverse_of};
+use super::strays::Stray;
 use crate::linalg::buffer::Buffer;
 use crate::linalg::lists::split_by;
 use crate::linalg::panel::Values;

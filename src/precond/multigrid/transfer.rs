@@ -5,7 +5,8 @@
 
 use super::aggregate::Aggregates;
 use super::level::{Colouring, Level};
-use super::rows::{Stray, for_parts};
+use super::rows::for_parts;
+use super::strays::{Stray, Strays};
 use crate::linalg::NONE;
 use crate::linalg::buffer::Buffer;
 use crate::linalg::panel::Values;
@@ -18,15 +19,10 @@ pub(super) struct Transfer {
     aggregates: Buffer<u32>,
     /// Up to four red unknowns of each aggregate, as a block has, and then [`NONE`].
     members: Buffer<[u32; 4]>,
-    more_members: Vec<Member>,
+    more_members: Strays,
     /// The black unknowns that have strays, and those strays with an aggregate as their row.
-    black_members: Vec<Member>,
-    black_strays: Vec<Stray>,
-}
-
-struct Member {
-    unknown: u32,
-    aggregate: u32,
+    black_members: Strays,
+    black_strays: Strays,
 }
 
 /// Which places are empty cannot be foreseen, so this reads some value anyway and does not branch.
@@ -67,22 +63,25 @@ impl Transfer {
                 members[aggregate as usize][usize::from(*count)] = unknown;
                 *count += 1;
             } else {
-                more_members.push(Member { unknown, aggregate });
+                more_members.push(Stray { row: aggregate, other: unknown, weight: 1.0 });
             }
         }
         let (mut black_members, mut black_strays) = (Vec::new(), Vec::new());
-        for strays in level.black.strays.chunk_by(|p, q| p.row == q.row) {
-            let member = Member {
-                unknown: strays[0].row,
-                aggregate: aggregate_of(black[strays[0].row as usize]),
-            };
-            if member.aggregate != NONE {
-                black_strays
-                    .extend(strays.iter().map(|&stray| Stray { row: member.aggregate, ..stray }));
-                black_members.push(member);
+        for strays in level.black.strays.list().chunk_by(|p, q| p.row == q.row) {
+            let unknown = strays[0].row;
+            let aggregate = aggregate_of(black[unknown as usize]);
+            if aggregate != NONE {
+                black_strays.extend(strays.iter().map(|&stray| Stray { row: aggregate, ..stray }));
+                black_members.push(Stray { row: unknown, other: aggregate, weight: 1.0 });
             }
         }
-        Self { aggregates, members, more_members, black_members, black_strays }
+        Self {
+            more_members: Strays::new(more_members, members.len()),
+            black_members: Strays::new(black_members, black.len()),
+            black_strays: Strays::new(black_strays, members.len()),
+            aggregates,
+            members,
+        }
     }
 
     pub fn coarse_len(&self) -> usize {
@@ -99,13 +98,8 @@ impl Transfer {
                 }
             );
         });
-        for &Member { unknown, aggregate } in &self.more_members {
-            coarse[aggregate as usize] =
-                coarse[aggregate as usize].plus(1.0, red_residual[unknown as usize]);
-        }
-        for &Stray { row, other, weight } in &self.black_strays {
-            coarse[row as usize] = coarse[row as usize].plus(weight, black[other as usize]);
-        }
+        self.more_members.add_product(1.0, red_residual, coarse);
+        self.black_strays.add_product(1.0, black, coarse);
     }
 
     /// Sets each red unknown to `factor` times the value of its aggregate, and adds the
@@ -125,14 +119,12 @@ impl Transfer {
                     coarse.get(aggregate as usize).map_or(V::zeroed(), |value| value.times(factor));
             });
         });
-        for &Member { unknown, aggregate } in &self.black_members {
-            black[unknown as usize] =
-                black[unknown as usize].plus(factor, coarse[aggregate as usize]);
-        }
+        self.black_members.add_product(factor, coarse, black);
     }
 
     pub fn bytes(&self) -> usize {
-        let lists = size_of_val(&self.more_members[..]) + size_of_val(&self.black_members[..]);
-        self.aggregates.bytes() + self.members.bytes() + lists + size_of_val(&self.black_strays[..])
+        let strays =
+            self.more_members.bytes() + self.black_members.bytes() + self.black_strays.bytes();
+        self.aggregates.bytes() + self.members.bytes() + strays
     }
 }
