@@ -46,6 +46,7 @@
 
 mod accuracy;
 mod comparison;
+mod containers;
 mod discretize;
 mod domain;
 mod error;
@@ -58,6 +59,7 @@ mod partition;
 mod precond;
 mod problem;
 mod report;
+mod simd;
 mod system;
 mod task;
 
@@ -68,19 +70,19 @@ pub use io::output::abandon_output;
 pub use krylov::{
     BiCgStab, Cg, Gmres, KrylovSolver, Minres, Observer, Outcome, Status, solve_many,
 };
-pub use linalg::interop::{FromFaer, ToFaer};
-pub use linalg::operator::Operator;
-pub use linalg::preconditioner::{
+pub use linalg::sparse::Matrix;
+pub use linalg::traits::interop::{FromFaer, ToFaer};
+pub use linalg::traits::operator::Operator;
+pub use linalg::traits::preconditioner::{
     BoxedPreconditioner, Details, Factor, Level, Preconditioner, Reduction, SquareRoot,
 };
-pub use linalg::sparse::Matrix;
 pub use precond::{
     Amg, BlockJacobi, Cholesky, Context, Diagonal, Identity, IncompleteCholesky, IncompleteLu, Lu,
     Method, Multigrid,
 };
 pub use precond::{Conformance, check_preconditioner};
 pub use precond::{
-    Factorization, Hif, OrthoPhif, Phif, Scaling, Storage, apply_error, solve_error,
+    Factorization, Hif, Order, OrthoPhif, Phif, Scaling, Storage, apply_error, solve_error,
 };
 pub use problem::Problem;
 pub use report::Report;

@@ -1,9 +1,9 @@
 //! The equations that a solution must satisfy, in forms whose residual keeps its digits.
 
-use crate::linalg::simd::dispatch;
 use crate::linalg::sparse::{GRAIN, Rows};
 use crate::linalg::vector::largest;
-use crate::linalg::wide::{Wide, WideVector};
+use crate::linalg::vector::wide::{Wide, WideVector};
+use crate::simd::dispatch;
 use crate::system::{Grounding, System};
 use rayon::prelude::*;
 

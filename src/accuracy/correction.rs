@@ -2,10 +2,10 @@
 
 use super::gauge::Gauge;
 use super::islands::Islands;
+use crate::containers::buffer::Buffer;
 use crate::krylov::{KrylovSolver, Lanczos};
-use crate::linalg::buffer::Buffer;
-use crate::linalg::operator::Operator;
-use crate::linalg::preconditioner::Preconditioner;
+use crate::linalg::traits::operator::Operator;
+use crate::linalg::traits::preconditioner::Preconditioner;
 use crate::linalg::vector::{add_scaled, dot, largest, norm, scale, sweep, unit_scale, update};
 use crate::system::System;
 use std::cell::Cell;

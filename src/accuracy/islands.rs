@@ -1,11 +1,11 @@
 //! Conductors that hang by weak links. Each can sit at a wrong level and leave almost no residual,
 //! and a preconditioner that is weak, or stored in single precision, does not see that.
 
+use crate::containers::lists::{Lists, chunks};
 use crate::linalg::NONE;
-use crate::linalg::lists::{Lists, chunks};
-use crate::linalg::pieces::Connectivity;
-use crate::linalg::simd::dispatch;
 use crate::linalg::sparse::GRAIN;
+use crate::linalg::sparse::pieces::Connectivity;
+use crate::simd::dispatch;
 use crate::system::System;
 use rayon::prelude::*;
 use std::ops::Range;

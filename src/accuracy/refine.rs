@@ -4,12 +4,12 @@ use super::correction::{Reinforced, Round, Spectrum};
 use super::gauge::Gauge;
 use super::islands::Islands;
 use super::{Balance, Wanted};
+use crate::containers::buffer::Buffer;
 use crate::krylov::{KrylovSolver, Outcome};
-use crate::linalg::buffer::Buffer;
-use crate::linalg::preconditioner::Preconditioner;
 use crate::linalg::sparse::GRAIN;
+use crate::linalg::traits::preconditioner::Preconditioner;
+use crate::linalg::vector::wide::WideVector;
 use crate::linalg::vector::{largest, sweep};
-use crate::linalg::wide::WideVector;
 use crate::system::System;
 use rayon::prelude::*;
 

@@ -1,9 +1,9 @@
 //! The equation -div(a grad u) + b u = f, with its sources and boundary conditions.
 
+use crate::containers::index_set::IndexSet;
 use crate::domain::{Grid, Point, describe_point};
 use crate::error::{Error, Result, suggest};
 use crate::field::{Conductivity, Field, Formula, Places, Range, Subset};
-use crate::linalg::index_set::IndexSet;
 use serde::Deserialize;
 
 #[derive(Clone)]

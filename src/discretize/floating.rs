@@ -3,7 +3,7 @@
 use super::{Discrete, Load};
 use crate::domain::brief;
 use crate::error::{Error, Result};
-use crate::linalg::wide::WideVector;
+use crate::linalg::vector::wide::WideVector;
 
 /// An imbalance below this share of the sources may come from numbers typed to six digits.
 const TYPED: f64 = 2e-6;

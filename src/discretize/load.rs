@@ -2,7 +2,7 @@
 
 use super::Discrete;
 use crate::accuracy::{Balance, NetworkBalance};
-use crate::linalg::wide::WideVector;
+use crate::linalg::vector::wide::WideVector;
 
 #[derive(Clone, Default)]
 pub(crate) struct Load {

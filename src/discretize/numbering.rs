@@ -1,6 +1,6 @@
 //! Which sites are unknowns, and what the others are.
 
-use crate::linalg::index_set::IndexSet;
+use crate::containers::index_set::IndexSet;
 use crate::linalg::sparse::GRAIN;
 use rayon::prelude::*;
 use std::sync::Arc;

@@ -3,7 +3,7 @@
 use super::numbering::Numbering;
 use crate::error::{Error, Result};
 use crate::field::Places;
-use crate::linalg::pieces::NullSpace;
+use crate::linalg::sparse::pieces::NullSpace;
 
 /// What a scheme found out about a connected piece.
 #[derive(Clone, Copy, Default)]

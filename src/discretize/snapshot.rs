@@ -2,7 +2,7 @@
 
 use super::{Discrete, Numbering};
 use crate::error::Result;
-use crate::linalg::wide::{Wide, WideSlice, WideVector};
+use crate::linalg::vector::wide::{Wide, WideSlice, WideVector};
 
 pub(crate) struct Snapshot<'a> {
     numbering: &'a Numbering,

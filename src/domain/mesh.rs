@@ -4,9 +4,9 @@ use super::curve::sort_along_curve;
 use super::element::{Element, Kind};
 use super::faces::{Key, exterior_faces, key};
 use super::{Centering, Grid, Point};
+use crate::containers::lists::Lists;
 use crate::error::{Error, Result, suggest};
 use crate::linalg::NONE;
-use crate::linalg::lists::Lists;
 use rayon::prelude::*;
 use std::collections::HashMap;
 

@@ -1,18 +1,8 @@
 //! A formula in x, y, z and t, compiled for a stack machine.
 
+use super::syntax::{self, Instruction};
 use crate::domain::Point;
 use crate::error::Result;
-
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Instruction {
-    Number(f64),
-    /// x, y, z or t.
-    Variable(usize),
-    Unary(fn(f64) -> f64),
-    Binary(fn(f64, f64) -> f64),
-    /// if(c, p, q)
-    Select,
-}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Formula {
@@ -27,7 +17,7 @@ impl Formula {
     }
 
     pub fn parse(text: &str) -> Result<Self> {
-        let program = super::syntax::compile(text)?;
+        let program = syntax::compile(text)?;
         let heights = program.iter().scan(0, |height, instruction| {
             *height = match instruction {
                 Instruction::Number(_) | Instruction::Variable(_) => *height + 1,

@@ -4,8 +4,8 @@
 
 use super::Places;
 use crate::domain::{Centering, Grid, GridSites, bounding_box};
-use crate::linalg::random::{fill_normal, fill_uniform};
 use crate::linalg::vector;
+use crate::linalg::vector::random::{fill_normal, fill_uniform};
 use rayon::prelude::*;
 
 #[derive(Clone, Copy, Debug)]

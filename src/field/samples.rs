@@ -1,7 +1,7 @@
 //! The values of a field at some places, in as few bytes as they allow.
 
 use super::Places;
-use crate::linalg::palette::Palette;
+use crate::containers::palette::Palette;
 use crate::linalg::sparse::GRAIN;
 use rayon::prelude::*;
 use std::sync::Arc;

@@ -1,7 +1,19 @@
 //! The grammar of formulas, by precedence climbing.
 
-use super::formula::Instruction::{self, Binary, Number, Select, Unary, Variable};
 use crate::error::{Error, Result, suggest};
+use Instruction::{Binary, Number, Select, Unary, Variable};
+
+/// A step of the stack machine that evaluates a formula.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Instruction {
+    Number(f64),
+    /// x, y, z or t.
+    Variable(usize),
+    Unary(fn(f64) -> f64),
+    Binary(fn(f64, f64) -> f64),
+    /// if(c, p, q)
+    Select,
+}
 
 const MOST_NESTING: usize = 100;
 

@@ -2,8 +2,8 @@
 
 use super::format::{Format, extension};
 use super::numbers::{damaged, not_a_number, parse_real, total};
+use crate::containers::lists::Lists;
 use crate::error::{Error, Result};
-use crate::linalg::lists::Lists;
 use crate::linalg::sparse::{Matrix, from_rows};
 use crate::memory::MemoryLimit;
 use crate::system::too_many_entries;

@@ -108,7 +108,8 @@ impl VtkFile {
         let mut sizes =
             vec![blocks as u64, (BLOCK * tuple) as u64, (tuples % BLOCK * tuple) as u64];
         let start = self.spool.file.stream_position()?;
-        for batch in crate::linalg::lists::chunks(0..blocks, 16 * rayon::current_num_threads()) {
+        for batch in crate::containers::lists::chunks(0..blocks, 16 * rayon::current_num_threads())
+        {
             for block in batch.into_par_iter().map(compress).collect::<io::Result<Vec<_>>>()? {
                 sizes.push(block.len() as u64);
                 self.spool.file.write_all(&block)?;

@@ -3,9 +3,9 @@
 use super::restarted::{self, Cycle};
 use super::stopping::{Fault, Limits, limit_settings};
 use super::{KrylovSolver, Observer, Outcome};
-use crate::linalg::buffer::Buffer;
-use crate::linalg::operator::Operator;
-use crate::linalg::preconditioner::Preconditioner;
+use crate::containers::buffer::Buffer;
+use crate::linalg::traits::operator::Operator;
+use crate::linalg::traits::preconditioner::Preconditioner;
 use crate::linalg::vector::{add_scaled, copy, dot, norm, sweep};
 
 /// BiCGStab, preconditioned on the right, for any square matrix.

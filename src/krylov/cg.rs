@@ -5,9 +5,9 @@ use super::residual::{RightHandSides, per_vector};
 use super::stopping::{Fault, Limits, Monitor, limit_settings};
 use super::{KrylovSolver, Observer, Outcome, solve_in_turn};
 
-use crate::linalg::buffer::Buffer;
-use crate::linalg::operator::Operator;
-use crate::linalg::preconditioner::{Preconditioner, Reduction};
+use crate::containers::buffer::Buffer;
+use crate::linalg::traits::operator::Operator;
+use crate::linalg::traits::preconditioner::{Preconditioner, Reduction};
 use crate::linalg::vector::{dot_lanes, sweep};
 use crate::linalg::{LANES, Lanes};
 use std::array::from_fn;

@@ -3,10 +3,10 @@
 use super::restarted::{self, Cycle};
 use super::stopping::{Fault, Limits, limit_settings};
 use super::{KrylovSolver, Observer, Outcome};
+use crate::containers::buffer::Buffer;
 use crate::error::{Error, Result};
-use crate::linalg::buffer::Buffer;
-use crate::linalg::operator::Operator;
-use crate::linalg::preconditioner::Preconditioner;
+use crate::linalg::traits::operator::Operator;
+use crate::linalg::traits::preconditioner::Preconditioner;
 use crate::linalg::vector::{add_scaled, dot, norm, update};
 
 const MOST_RESTART: usize = 10_000;

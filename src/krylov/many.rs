@@ -1,11 +1,11 @@
 //! Many right-hand sides, in batches.
 
 use super::{KrylovSolver, Observer, Outcome};
+use crate::containers::buffer::Buffer;
 use crate::linalg::LANES;
-use crate::linalg::buffer::Buffer;
-use crate::linalg::operator::Operator;
-use crate::linalg::preconditioner::Preconditioner;
 use crate::linalg::sparse::GRAIN;
+use crate::linalg::traits::operator::Operator;
+use crate::linalg::traits::preconditioner::Preconditioner;
 use rayon::prelude::*;
 use std::ops::ControlFlow;
 
@@ -54,10 +54,13 @@ pub fn solve_many(
         let width = batch_width(count - first);
         let (b, x, used) = (&mut b[..n * width], &mut x[..n * width], width.min(count - first));
         // The vectors lie one after another in x on the way in, and in b on the way out.
-        clear(x);
-        (0..used).for_each(|k| fill(first + k, &mut x[k * n..][..n]));
-        interleave(&x[..used * n], b, width);
-        clear(x);
+        if first > 0 {
+            clear(x);
+        }
+        for k in 0..used {
+            fill(first + k, &mut x[k * n..][..n]);
+        }
+        interleave(x, b, width);
         let outcomes = solver.solve_block(a, preconditioner, b, x, width, observer);
         separate(x, b, width);
         for (k, outcome) in outcomes.into_iter().take(used).enumerate() {
@@ -71,27 +74,35 @@ fn clear(x: &mut [f64]) {
     x.par_chunks_mut(LANES * GRAIN).for_each(|part| part.fill(0.0));
 }
 
-/// Copies consecutive vectors into a block, padded with zero vectors.
-fn interleave(vectors: &[f64], block: &mut [f64], width: usize) {
-    let n = block.len() / width;
-    block.par_chunks_mut(width * GRAIN).enumerate().for_each(|(part, rows)| {
-        for (i, row) in rows.chunks_exact_mut(width).enumerate() {
-            let values = (0..width).map(|k| vectors.get(k * n + part * GRAIN + i).copied());
-            row.iter_mut().zip(values).for_each(|(entry, value)| *entry = value.unwrap_or(0.0));
+/// Cuts each of `width` consecutive vectors into parts of [`GRAIN`], and lists them by part.
+fn parts_of(vectors: &mut [f64], width: usize) -> Vec<Vec<&mut [f64]>> {
+    let n = (vectors.len() / width).max(1);
+    let mut columns: Vec<_> =
+        vectors.chunks_mut(n).map(|vector| vector.chunks_mut(GRAIN)).collect();
+    let next_parts = |_| columns.iter_mut().filter_map(Iterator::next).collect();
+    (0..n.div_ceil(GRAIN)).map(next_parts).collect()
+}
+
+/// Moves consecutive vectors into a block, and leaves zeros behind.
+fn interleave(vectors: &mut [f64], block: &mut [f64], width: usize) {
+    let parts = parts_of(vectors, width).into_par_iter().zip(block.par_chunks_mut(width * GRAIN));
+    parts.for_each(|(parts, rows)| {
+        for (k, part) in parts.into_iter().enumerate() {
+            for (entry, row) in part.iter_mut().zip(rows.chunks_exact_mut(width)) {
+                row[k] = std::mem::take(entry);
+            }
         }
     });
 }
 
 /// Copies the vectors of a block one after another.
 fn separate(block: &[f64], vectors: &mut [f64], width: usize) {
-    let n = (block.len() / width).max(1);
-    let mut columns: Vec<_> =
-        vectors.chunks_mut(n).map(|vector| vector.chunks_mut(GRAIN)).collect();
-    let parts = |_| columns.iter_mut().filter_map(Iterator::next).collect::<Vec<_>>();
-    let parts: Vec<_> = (0..n.div_ceil(GRAIN)).map(parts).collect();
-    parts.into_par_iter().zip(block.par_chunks(width * GRAIN)).for_each(|(parts, rows)| {
+    let parts = parts_of(vectors, width).into_par_iter().zip(block.par_chunks(width * GRAIN));
+    parts.for_each(|(parts, rows)| {
         for (k, part) in parts.into_iter().enumerate() {
-            part.iter_mut().zip(rows.chunks_exact(width)).for_each(|(entry, row)| *entry = row[k]);
+            for (entry, row) in part.iter_mut().zip(rows.chunks_exact(width)) {
+                *entry = row[k];
+            }
         }
     });
 }

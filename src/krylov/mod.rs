@@ -20,8 +20,8 @@ pub use many::solve_many;
 pub use minres::Minres;
 pub(crate) use verified::Verified;
 
-use crate::linalg::operator::Operator;
-use crate::linalg::preconditioner::Preconditioner;
+use crate::linalg::traits::operator::Operator;
+use crate::linalg::traits::preconditioner::Preconditioner;
 use crate::linalg::vector::{extract_column, insert_column};
 use serde::Serialize;
 use std::ops::ControlFlow;

@@ -1,6 +1,6 @@
 //! True residuals of one vector or of a block, in units that cannot overflow.
 
-use crate::linalg::operator::Operator;
+use crate::linalg::traits::operator::Operator;
 use crate::linalg::vector::{sweep, unit_scale};
 use crate::linalg::{LANES, Lanes};
 use rayon::prelude::*;

@@ -4,8 +4,8 @@
 use super::residual::RightHandSides;
 use super::stopping::{Fault, Limits, Monitor};
 use super::{Observer, Outcome};
-use crate::linalg::buffer::Buffer;
-use crate::linalg::operator::Operator;
+use crate::containers::buffer::Buffer;
+use crate::linalg::traits::operator::Operator;
 use crate::linalg::vector::add_scaled;
 
 /// The state in which a cycle runs. Its vectors are in units in which b is near 1.

@@ -2,7 +2,7 @@
 
 use super::{Outcome, Status};
 use crate::error::{Error, Result};
-use crate::linalg::operator::Operator;
+use crate::linalg::traits::operator::Operator;
 
 /// A recurrence that claims less than this is no longer telling the truth.
 const BELOW_ROUNDING: f64 = 1e-17;

@@ -3,9 +3,9 @@
 use super::residual::RightHandSides;
 use super::stopping::ROUNDING_MARGIN;
 use super::{KrylovSolver, Observer, Outcome, Status};
-use crate::linalg::buffer::Buffer;
-use crate::linalg::operator::Operator;
-use crate::linalg::preconditioner::Preconditioner;
+use crate::containers::buffer::Buffer;
+use crate::linalg::traits::operator::Operator;
+use crate::linalg::traits::preconditioner::Preconditioner;
 use crate::linalg::vector::extract_column;
 
 /// A solver may well measure its residual in another norm.

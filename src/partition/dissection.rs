@@ -2,7 +2,7 @@
 
 use super::bisection::{self, Guide};
 use super::{Geometry, Grouping, Merging};
-use crate::linalg::lists::Lists;
+use crate::containers::lists::Lists;
 use crate::linalg::sparse::Rows;
 
 /// The unknowns in an order in which each cell's interior follows those of its children.

@@ -1,7 +1,7 @@
 //! The graph of a matrix, with weights, as bisection needs it.
 
+use crate::containers::lists::Lists;
 use crate::linalg::NONE;
-use crate::linalg::lists::Lists;
 use crate::linalg::sparse::Rows;
 
 #[derive(Default)]

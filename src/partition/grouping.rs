@@ -5,7 +5,7 @@
 //! form a group for each set of cells: a face has two cells, and an edge or a corner more.
 
 use super::CellTree;
-use crate::linalg::lists::{Lists, chunks};
+use crate::containers::lists::{Lists, chunks};
 use crate::linalg::sparse::{GRAIN, Rows};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -98,7 +98,7 @@ fn regroup(
     let groups = cells_of_group.iter().zip(0..);
     let incidences = groups.flat_map(|(cells, group)| cells.iter().map(move |&cell| (cell, group)));
     let groups_of_cell = Lists::bucketed(cells, incidences);
-    let first_owned = crate::linalg::lists::offsets(owned);
+    let first_owned = crate::containers::lists::offsets(owned);
     Regrouping {
         grouping: Grouping { cells_of_group, groups_of_cell, first_owned },
         interiors,

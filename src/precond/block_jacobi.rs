@@ -2,17 +2,17 @@
 
 use super::definite::{Definite, indefinite_matrix};
 use super::{Context, Method};
+use crate::containers::buffer::Buffer;
+use crate::containers::lists::{Lists, chunks, offsets, split_by};
+use crate::containers::pool::Pool;
 use crate::error::{Error, Result};
-use crate::linalg::buffer::Buffer;
 use crate::linalg::dense::LogProduct;
-use crate::linalg::envelope::{Entry, Envelope, LaneByLane};
-use crate::linalg::lists::{Lists, chunks, offsets, split_by};
-use crate::linalg::pool::Pool;
-use crate::linalg::preconditioner::{BoxedPreconditioner, Preconditioner};
-use crate::linalg::simd::dispatch;
+use crate::linalg::dense::envelope::{Entry, Envelope, LaneByLane};
 use crate::linalg::sparse::GRAIN;
+use crate::linalg::traits::preconditioner::{BoxedPreconditioner, Preconditioner};
 use crate::linalg::{LANES, Lanes};
 use crate::partition::CellTree;
+use crate::simd::dispatch;
 use crate::system::System;
 use rayon::prelude::*;
 

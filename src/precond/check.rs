@@ -1,8 +1,8 @@
 //! A test of the properties that CG needs of a preconditioner.
 
 use crate::linalg::LANES;
-use crate::linalg::preconditioner::Preconditioner;
-use crate::linalg::random::normal_vector;
+use crate::linalg::traits::preconditioner::Preconditioner;
+use crate::linalg::vector::random::normal_vector;
 use crate::linalg::vector::{add_scaled, dot, extract_column, insert_column, norm, scale};
 use std::fmt;
 

@@ -2,10 +2,12 @@
 
 use super::definite::{Definite, indefinite_matrix};
 use super::{Context, Method};
+use crate::containers::buffer::Buffer;
+use crate::containers::pool::Pool;
 use crate::error::{Error, Result};
-use crate::linalg::buffer::Buffer;
-use crate::linalg::pool::Pool;
-use crate::linalg::preconditioner::{BoxedPreconditioner, Factor, Preconditioner, SquareRoot};
+use crate::linalg::traits::preconditioner::{
+    BoxedPreconditioner, Factor, Preconditioner, SquareRoot,
+};
 use crate::partition::dissection_order;
 use crate::system::System;
 use faer::dyn_stack::{MemBuffer, MemStack};
@@ -54,7 +56,7 @@ impl Method for Cholesky {
         let mut places = vec![0; n];
         order.iter().enumerate().for_each(|(place, &unknown)| places[unknown] = place);
         let upper = |j: usize| matrix.row(j).take_while(move |entry| entry.0 <= j);
-        let starts = crate::linalg::lists::offsets((0..n).map(|j| upper(j).count()));
+        let starts = crate::containers::lists::offsets((0..n).map(|j| upper(j).count()));
         let (rows, entries): (Vec<usize>, Vec<f64>) = (0..n).flat_map(upper).unzip();
         let pattern = SymbolicSparseColMatRef::new_checked(n, n, &starts, None, &rows);
 

@@ -2,8 +2,8 @@
 
 use super::{Context, Method};
 use crate::error::Result;
-use crate::linalg::preconditioner::{BoxedPreconditioner, Preconditioner};
 use crate::linalg::sparse::GRAIN;
+use crate::linalg::traits::preconditioner::{BoxedPreconditioner, Preconditioner};
 use crate::linalg::vector;
 use crate::system::System;
 use rayon::prelude::*;

@@ -2,10 +2,10 @@
 
 use super::definite::{Definite, indefinite_matrix};
 use super::{Context, Method};
+use crate::containers::lists::Lists;
 use crate::error::{Error, Result};
-use crate::linalg::lists::Lists;
-use crate::linalg::panel::Values;
-use crate::linalg::preconditioner::{BoxedPreconditioner, Details, Preconditioner};
+use crate::linalg::traits::preconditioner::{BoxedPreconditioner, Details, Preconditioner};
+use crate::linalg::vector::Values;
 use crate::linalg::vector::map_columns;
 use crate::linalg::{LANES, Lanes};
 use crate::system::System;

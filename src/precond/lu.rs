@@ -2,8 +2,8 @@
 
 use super::{Context, Method};
 use crate::error::{Error, Result};
-use crate::linalg::preconditioner::{BoxedPreconditioner, Preconditioner};
 use crate::linalg::sparse::Rows;
+use crate::linalg::traits::preconditioner::{BoxedPreconditioner, Preconditioner};
 use crate::linalg::vector::{largest, unit_scale, update};
 use crate::system::System;
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
@@ -35,7 +35,7 @@ impl Compressed {
     fn of(rows: Rows<'_>) -> Self {
         let lines = || (0..rows.len()).map(|i| rows.slices(i).0);
         Self {
-            starts: crate::linalg::lists::offsets(lines().map(<[u32]>::len)),
+            starts: crate::containers::lists::offsets(lines().map(<[u32]>::len)),
             indices: lines().flatten().map(|&j| j as usize).collect(),
         }
     }

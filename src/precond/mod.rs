@@ -17,7 +17,7 @@ pub use block_jacobi::BlockJacobi;
 pub use check::{Conformance, check_preconditioner};
 pub use cholesky::Cholesky;
 pub use diagonal::{Diagonal, Identity};
-pub use hierarchical::{Factorization, Hif, OrthoPhif, Phif, Scaling, Storage};
+pub use hierarchical::{Factorization, Hif, Order, OrthoPhif, Phif, Scaling, Storage};
 pub use hierarchical::{apply_error, solve_error};
 pub use incomplete::{IncompleteCholesky, IncompleteLu};
 pub use lu::Lu;
@@ -25,7 +25,7 @@ pub use multigrid::Multigrid;
 pub(crate) use projected::Projected;
 
 use crate::error::{Error, Result};
-use crate::linalg::preconditioner::BoxedPreconditioner;
+use crate::linalg::traits::preconditioner::BoxedPreconditioner;
 use crate::memory::{self, MemoryLimit};
 use crate::system::System;
 

@@ -1,8 +1,8 @@
 //! Keeps the iteration on a singular system out of its null space.
 
-use crate::linalg::operator::Operator;
-use crate::linalg::pieces::NullSpace;
-use crate::linalg::preconditioner::{Preconditioner, Reduction, SquareRoot};
+use crate::linalg::sparse::pieces::NullSpace;
+use crate::linalg::traits::operator::Operator;
+use crate::linalg::traits::preconditioner::{Preconditioner, Reduction, SquareRoot};
 use std::cell::RefCell;
 
 /// P M⁻¹ P, where P removes the mean in each floating piece.

@@ -36,8 +36,8 @@ impl Preconditioner {
             Self::Cholesky {} => Box::new(Cholesky),
             Self::Lu {} => Box::new(Lu),
             Self::Multigrid {} => Box::new(Multigrid::default()),
-            Self::OrthoPhif { tolerance, leaf, storage, finest } => {
-                configured!(OrthoPhif, tolerance => with_tolerance, leaf => with_leaf, storage => with_storage, finest => with_finest)
+            Self::OrthoPhif { tolerance, leaf, storage, finest, order } => {
+                configured!(OrthoPhif, tolerance => with_tolerance, leaf => with_leaf, storage => with_storage, finest => with_finest, order => with_order)
             }
         })
     }

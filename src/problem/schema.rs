@@ -5,7 +5,7 @@ use crate::discretize::FaceMean;
 use crate::domain::Axis;
 use crate::field::Edges;
 use crate::io::numbers::{Binary, ByteOrder};
-use crate::precond::{Scaling, Storage};
+use crate::precond::{Order, Scaling, Storage};
 use serde::Deserialize;
 
 #[derive(Clone, Debug, Deserialize)]
@@ -158,6 +158,7 @@ pub(super) enum Preconditioner {
         leaf: Option<usize>,
         storage: Option<Storage>,
         finest: Option<f64>,
+        order: Option<Order>,
     },
     Amg {
         strength: Option<f64>,

@@ -1,8 +1,8 @@
 //! A system's matrix with all its entries, which most methods are built from.
 
-use crate::linalg::bands::Bands;
-use crate::linalg::operator::Operator;
+use crate::linalg::sparse::bands::Bands;
 use crate::linalg::sparse::{Matrix, Rows};
+use crate::linalg::traits::operator::Operator;
 use crate::linalg::vector::map_columns;
 use crate::linalg::{LANES, Lanes};
 

@@ -3,8 +3,8 @@
 //! Neighbours are found from the set of sites, and each link is stored once. Where few weights are
 //! distinct, as in a segmented image, a link is a byte.
 
-use crate::linalg::index_set::IndexSet;
-use crate::linalg::palette::Palette;
+use crate::containers::index_set::IndexSet;
+use crate::containers::palette::Palette;
 use crate::linalg::sparse::{GRAIN, Rows};
 use rayon::prelude::*;
 use std::hint::select_unpredictable;

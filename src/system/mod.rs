@@ -9,9 +9,9 @@ pub(crate) use network::{Grounding, Strengths, Tie};
 
 use crate::domain::bounding_box;
 use crate::error::{Error, Result};
-use crate::linalg::operator::Operator;
-use crate::linalg::pieces::NullSpace;
+use crate::linalg::sparse::pieces::NullSpace;
 use crate::linalg::sparse::{Matrix, Rows, from_rows};
+use crate::linalg::traits::operator::Operator;
 use crate::linalg::vector::{largest, map_columns};
 use crate::linalg::{LANES, Lanes};
 use crate::memory::MemoryLimit;

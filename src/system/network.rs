@@ -5,11 +5,11 @@
 //! nothing large cancels. Finite elements have this form too, with weights of either sign.
 
 use super::System;
-use crate::linalg::buffer::Buffer;
-use crate::linalg::panel::Values;
-use crate::linalg::simd::dispatch;
+use crate::containers::buffer::Buffer;
 use crate::linalg::sparse::{GRAIN, Rows};
-use crate::linalg::wide::Wide;
+use crate::linalg::vector::Values;
+use crate::linalg::vector::wide::Wide;
+use crate::simd::dispatch;
 use rayon::prelude::*;
 
 /// A conductance between an unknown and a value that a boundary prescribes.

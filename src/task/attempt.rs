@@ -8,7 +8,7 @@ use super::{Bench, Run};
 use crate::domain::Point;
 use crate::error::Result;
 use crate::krylov::batch_width;
-use crate::linalg::preconditioner::{BoxedPreconditioner, Level, Preconditioner};
+use crate::linalg::traits::preconditioner::{BoxedPreconditioner, Level, Preconditioner};
 use crate::precond::{Context, Projected};
 use crate::system::System;
 use std::time::Instant;

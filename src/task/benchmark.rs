@@ -2,10 +2,10 @@
 
 use super::{Job, Need};
 use crate::error::Result;
-use crate::linalg::operator::Operator;
-use crate::linalg::random::fill_uniform;
+use crate::linalg::traits::operator::Operator;
+use crate::linalg::vector::random::fill_uniform;
+use crate::linalg::vector::wide::WideVector;
 use crate::linalg::vector::{add_scaled, largest};
-use crate::linalg::wide::WideVector;
 use crate::problem::Benchmark;
 use crate::system::System;
 

@@ -5,7 +5,7 @@ use super::effective::{conduction, unit_cell};
 use crate::error::Result;
 use crate::io::market_writer::{write_dense, write_sparse};
 use crate::io::output::Folder;
-use crate::linalg::wide::WideVector;
+use crate::linalg::vector::wide::WideVector;
 use crate::memory::MemoryLimit;
 use crate::problem::{Model, Sides, Task};
 

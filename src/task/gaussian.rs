@@ -2,13 +2,13 @@
 
 use super::trial::Trial;
 use super::{Findings, Job, Need};
+use crate::containers::buffer::Buffer;
 use crate::discretize::{Discrete, Load};
 use crate::error::{Error, Result};
-use crate::linalg::buffer::Buffer;
-use crate::linalg::preconditioner::{Factor, SquareRoot};
-use crate::linalg::random::fill_normal;
+use crate::linalg::traits::preconditioner::{Factor, SquareRoot};
+use crate::linalg::vector::random::fill_normal;
+use crate::linalg::vector::wide::WideVector;
 use crate::linalg::vector::{dot, dot_lanes, extract_column};
-use crate::linalg::wide::WideVector;
 use crate::linalg::{LANES, sparse::GRAIN};
 use crate::problem::Gaussian;
 use rayon::prelude::*;

@@ -29,7 +29,7 @@ use crate::domain::{Array, Slice};
 use crate::error::Result;
 use crate::io::output::Folder;
 use crate::io::solution::SolutionFiles;
-use crate::linalg::wide::WideVector;
+use crate::linalg::vector::wide::WideVector;
 use crate::problem::{Model, Task};
 use crate::system::System;
 use choice::Need;

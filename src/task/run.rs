@@ -3,7 +3,7 @@
 use crate::domain::Point;
 use crate::error::{Error, ErrorKind};
 use crate::krylov::{Outcome, Status};
-use crate::linalg::preconditioner::Level;
+use crate::linalg::traits::preconditioner::Level;
 use serde::Serialize;
 
 /// How one preconditioner fared: a row of the comparison table.

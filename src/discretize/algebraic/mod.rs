@@ -5,12 +5,12 @@ mod recast;
 
 use super::{Discrete, Load, Numbering, Scheme, Snapshot, Weights};
 use crate::accuracy::{Balance, Flows, MatrixBalance};
+use crate::containers::index_set::IndexSet;
 use crate::domain::{Array, Dataset, Point, Shape};
 use crate::error::{Error, Result};
 use crate::field::Places;
-use crate::linalg::index_set::IndexSet;
 use crate::linalg::vector::dot;
-use crate::linalg::wide::WideVector;
+use crate::linalg::vector::wide::WideVector;
 use crate::system::System;
 use recast::Recast;
 use std::sync::Arc;

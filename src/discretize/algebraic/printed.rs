@@ -1,7 +1,7 @@
 //! A matrix that went through text is known only to the digits that were printed.
 
 use crate::error::Result;
-use crate::linalg::pieces::{Connectivity, NullSpace};
+use crate::linalg::sparse::pieces::{Connectivity, NullSpace};
 use crate::linalg::sparse::{GRAIN, Rows};
 use crate::system::System;
 use rayon::prelude::*;

@@ -4,11 +4,11 @@
 
 use super::coefficients::Tensor;
 use super::space::{ElementSpace, Rule, Sample, dot};
+use crate::containers::lists::{Lists, chunks};
 use crate::domain::MOST_NODES;
 use crate::error::Result;
 use crate::field::Places;
 use crate::linalg::dense::add_scaled;
-use crate::linalg::lists::{Lists, chunks};
 use crate::linalg::sparse::{GRAIN, Matrix, from_rows, sum_duplicates};
 use crate::system::too_many_entries;
 use rayon::prelude::*;

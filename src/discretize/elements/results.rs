@@ -7,7 +7,7 @@ use crate::discretize::{Scheme, Snapshot};
 use crate::domain::{Array, Fill, Location, Point};
 use crate::error::Result;
 use crate::linalg::sparse::Rows;
-use crate::linalg::wide::Wide;
+use crate::linalg::vector::wide::Wide;
 use rayon::prelude::*;
 
 impl FiniteElements<'_> {

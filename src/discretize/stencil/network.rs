@@ -2,7 +2,7 @@
 
 use super::Stencil;
 use crate::error::Result;
-use crate::linalg::pieces::NullSpace;
+use crate::linalg::sparse::pieces::NullSpace;
 use crate::partition::{Geometry, Lattice};
 use crate::system::{Grounding, LatticeLinks, System, Tie};
 use std::sync::Arc;

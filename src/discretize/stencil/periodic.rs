@@ -2,9 +2,9 @@
 
 use super::Stencil;
 use crate::accuracy::{Balance, Flows};
+use crate::containers::lists::Lists;
 use crate::discretize::Snapshot;
-use crate::linalg::lists::Lists;
-use crate::linalg::wide::{Wide, WideVector};
+use crate::linalg::vector::wide::{Wide, WideVector};
 
 /// The equations for w. As a right-hand side the slope would be a difference of large flows.
 struct Sloped<'a> {

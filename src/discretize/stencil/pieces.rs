@@ -4,8 +4,8 @@ use super::Stencil;
 use crate::discretize::pieces::{Piece, Unknowns, number_unknowns};
 use crate::domain::Centering;
 use crate::error::Result;
-use crate::linalg::pieces::Connectivity;
-use crate::linalg::simd::dispatch;
+use crate::linalg::sparse::pieces::Connectivity;
+use crate::simd::dispatch;
 
 impl Stencil<'_> {
     pub(super) fn find_unknowns(&mut self) -> Result<Unknowns> {

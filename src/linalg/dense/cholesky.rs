@@ -2,7 +2,7 @@
 
 use super::product::{half, multiply, update_symmetric};
 use super::small::{self, Update};
-use super::{set_identity, view, view_mut};
+use super::views::{set_identity, view, view_mut};
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{MatMut, MatRef};
 
@@ -44,32 +44,12 @@ impl LogProduct {
     }
 }
 
-/// Block elimination. `columns` holds [A; B] and becomes [L; X], with A = L Lᵀ and X = B L⁻ᵀ;
-/// `schur` holds C and becomes C - X Xᵀ. Of A, L and C only the lower triangles count.
-pub(crate) fn eliminate_leading(
-    mut columns: MatMut<'_, f64>,
-    schur: MatMut<'_, f64>,
+/// `a` holds [A; B] and becomes [L; X], with A = L Lᵀ and X = B L⁻ᵀ. Of A and L only the lower
+/// triangles count.
+pub(crate) fn factor_columns(
+    mut a: MatMut<'_, f64>,
     determinant: &mut LogProduct,
 ) -> Result<(), NotPositive> {
-    factor_columns(columns.rb_mut(), determinant)?;
-    if columns.ncols() > 0 && schur.nrows() > 0 {
-        update_symmetric(schur, Update::Subtract, columns.rb().get(columns.ncols().., ..));
-    }
-    Ok(())
-}
-
-/// As [`eliminate_leading`], but X Xᵀ replaces what `update` holds.
-pub(crate) fn eliminate_into(
-    mut columns: MatMut<'_, f64>,
-    update: MatMut<'_, f64>,
-    determinant: &mut LogProduct,
-) -> Result<(), NotPositive> {
-    factor_columns(columns.rb_mut(), determinant)?;
-    update_symmetric(update, Update::Replace, columns.rb().get(columns.ncols().., ..));
-    Ok(())
-}
-
-fn factor_columns(mut a: MatMut<'_, f64>, determinant: &mut LogProduct) -> Result<(), NotPositive> {
     let n = a.ncols();
     if n > SMALL {
         let (mut left, right) = a.split_at_col_mut(half(n));
@@ -99,8 +79,16 @@ fn factor_columns(mut a: MatMut<'_, f64>, determinant: &mut LogProduct) -> Resul
 /// Copies a lower triangle of at most four columns into the corner of the identity.
 #[inline(always)]
 fn padded(a: MatRef<'_, f64>) -> [[f64; 4]; 4] {
-    let entry = |i: usize, j| if j <= i && i < a.nrows() { a[(i, j)] } else { f64::from(i == j) };
-    std::array::from_fn(|j| std::array::from_fn(|i| entry(i, j)))
+    let mut columns = [[0.0; 4]; 4];
+    for (j, column) in columns.iter_mut().enumerate() {
+        column[j] = 1.0;
+        for (i, entry) in column.iter_mut().enumerate().skip(j) {
+            if i < a.nrows() {
+                *entry = a[(i, j)];
+            }
+        }
+    }
+    columns
 }
 
 #[inline(always)]

@@ -3,9 +3,11 @@
 //! `faer`'s QR drops what is left of a column below 16 × rows × machine precision, which is above
 //! the tightest tolerances of a compression. This one drops nothing.
 
+use super::cholesky::invert_transposed;
+use super::product::{add_gram, multiply};
 use super::small::Update;
-use super::{add_gram, add_scaled, dot, invert_transposed, multiply, set_identity, view, view_mut};
-use crate::linalg::simd::dispatch;
+use super::views::{add_scaled, dot, set_identity, view, view_mut};
+use crate::simd::dispatch;
 use faer::reborrow::Reborrow;
 use faer::{Mat, MatMut, MatRef};
 

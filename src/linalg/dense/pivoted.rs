@@ -4,8 +4,8 @@
 //! whose rows at the pivots form a lower triangle: Cᵀ is the R of a column-pivoted QR of B.
 
 use super::small::{self, Update};
-use super::{add_scaled, dot, view, view_mut};
-use crate::linalg::simd::dispatch;
+use super::views::{add_scaled, dot, view, view_mut};
+use crate::simd::dispatch;
 
 /// Where a rank-revealing factorization stops.
 #[derive(Clone, Copy)]

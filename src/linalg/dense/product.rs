@@ -1,15 +1,16 @@
 //! Matrix products of any size.
 
 use super::small::{self, Update};
-use super::{view, view_mut};
-use crate::linalg::buffer::Buffer;
-use crate::linalg::lists::chunks;
+use super::tiles::transpose;
+use super::views::{view, view_mut};
+use crate::containers::buffer::Buffer;
+use crate::containers::lists::chunks;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, MatRef, Par};
 
 /// Products with no more columns or depth than this use the small kernels.
-const SMALL: usize = 40;
+pub(super) const SMALL: usize = 40;
 /// Multiply-adds above which a product is split between two tasks.
 const TASK: usize = 1 << 26;
 
@@ -47,7 +48,7 @@ fn by_columns(b: MatRef<'_, f64>, rows: usize, product: impl FnOnce(MatRef<'_, f
         return product(b);
     }
     let mut copy = vec![0.0; b.nrows() * b.ncols()];
-    small::transpose(view_mut(&mut copy, b.nrows(), b.ncols()), b.transpose());
+    transpose(view_mut(&mut copy, b.nrows(), b.ncols()), b.transpose());
     product(view(&copy, b.nrows(), b.ncols()));
 }
 
@@ -57,7 +58,7 @@ pub(super) fn half(n: usize) -> usize {
 }
 
 /// C ← C ± A Aᵀ in the lower triangle. What lies above the diagonal may be overwritten.
-pub(super) fn update_symmetric(c: MatMut<'_, f64>, update: Update, a: MatRef<'_, f64>) {
+pub(crate) fn update_symmetric(c: MatMut<'_, f64>, update: Update, a: MatRef<'_, f64>) {
     let (n, depth) = a.shape();
     if depth <= SMALL && n * depth <= 1 << 13 && a.row_stride() == 1 {
         small::multiply(c, update, a, a.transpose(), true);

@@ -4,7 +4,9 @@
 //! a general routine spends more time choosing a kernel than running it. A ragged last vector is
 //! moved back to overlap the one before it, so that no access leaves the matrix.
 
-use crate::linalg::simd::{Simd, dispatch};
+use super::strided::Strided;
+use crate::simd::{Simd, dispatch, dispatch_wide};
+use bytemuck::Pod;
 use faer::{MatMut, MatRef};
 
 /// How a product enters its destination.
@@ -15,50 +17,44 @@ pub(crate) enum Update {
     Subtract,
 }
 
-/// The first entry of a matrix, and the steps to the next row and the next column.
+/// Vectors of one length.
+trait Width: Copy {
+    type Vector: Pod;
+
+    fn splat(self, x: f64) -> Self::Vector;
+    /// a b + c
+    fn mul_add(self, a: Self::Vector, b: Self::Vector, c: Self::Vector) -> Self::Vector;
+}
+
 #[derive(Clone, Copy)]
-struct Strided(*mut f64, isize, isize);
+struct Four<S>(S);
 
-impl Strided {
-    fn of(matrix: MatRef<'_, f64>) -> Self {
-        Self(matrix.as_ptr().cast_mut(), matrix.row_stride(), matrix.col_stride())
-    }
+#[derive(Clone, Copy)]
+struct Eight<S>(S);
 
-    fn of_mut(matrix: MatMut<'_, f64>) -> Self {
-        Self(matrix.as_ptr_mut(), matrix.row_stride(), matrix.col_stride())
-    }
+impl<S: Simd> Width for Four<S> {
+    type Vector = S::Quad;
 
     #[inline(always)]
-    fn at(self, i: usize, j: usize) -> *mut f64 {
-        self.0.wrapping_offset(i as isize * self.1 + j as isize * self.2)
+    fn splat(self, x: f64) -> S::Quad {
+        self.0.splat(x)
     }
+    #[inline(always)]
+    fn mul_add(self, a: S::Quad, b: S::Quad, c: S::Quad) -> S::Quad {
+        self.0.mul_add(a, b, c)
+    }
+}
+
+impl<S: Simd> Width for Eight<S> {
+    type Vector = S::Octet;
 
     #[inline(always)]
-    fn from(self, i: usize, j: usize) -> Self {
-        Self(self.at(i, j), self.1, self.2)
+    fn splat(self, x: f64) -> S::Octet {
+        self.0.splat_octet(x)
     }
-
-    /// Tells the compiler that columns are contiguous, after checking it.
     #[inline(always)]
-    fn contiguous(self) -> Self {
-        assert!(self.1 == 1, "the matrix must be stored by columns");
-        Self(self.0, 1, self.2)
-    }
-
-    /// # Safety
-    /// Rows `i..i + 4` of column `j` lie in the matrix, which is stored by columns.
-    #[inline(always)]
-    unsafe fn load<S: Simd>(self, i: usize, j: usize) -> S::Quad {
-        // SAFETY: the four entries are adjacent and in bounds, by the caller's promise.
-        unsafe { self.at(i, j).cast::<S::Quad>().read_unaligned() }
-    }
-
-    /// # Safety
-    /// As for [`Self::load`], and the matrix is borrowed mutably.
-    #[inline(always)]
-    unsafe fn store<S: Simd>(self, i: usize, j: usize, value: S::Quad) {
-        // SAFETY: the four entries are adjacent, in bounds and ours, by the caller's promise.
-        unsafe { self.at(i, j).cast::<S::Quad>().write_unaligned(value) }
+    fn mul_add(self, a: S::Octet, b: S::Octet, c: S::Octet) -> S::Octet {
+        self.0.mul_add_octets(a, b, c)
     }
 }
 
@@ -93,28 +89,35 @@ impl Product {
     #[inline(always)]
     unsafe fn strip<S: Simd, const N: usize>(self, simd: S) {
         let (rows, mut i) = (self.rows, 0);
-        // SAFETY: every vector starts at or after row 0 and at or before `rows - 4`.
+        // A tile leaves no rows, or enough for the last vector to overlap only its own tile.
+        let fits = |i: usize, height: usize| rows == i + height || rows >= i + height + 4;
+        // SAFETY: every vector starts at or after row 0, and ends at or before `rows`.
         unsafe {
             if rows < 4 {
-                return (0..rows).for_each(|i| self.row::<N>(i));
+                for i in 0..rows {
+                    self.row::<N>(i);
+                }
+                return;
             }
-            // Twelve sums would leave too few registers for the operands.
-            while N < 4 && rows - i >= 16 {
-                self.tile::<S, 3, N>(simd, [i, i + 4, i + 8]);
+            // Eight sums keep the processor busy, and many more would leave no room for the operands.
+            while (S::IS_WIDE || N <= 2) && fits(i, 16) {
+                self.tile::<_, 2, N>(Eight(simd), [i, i + 8]);
+                i += 16;
+            }
+            while !S::IS_WIDE && N == 3 && fits(i, 12) {
+                self.tile::<_, 3, N>(Four(simd), [i, i + 4, i + 8]);
                 i += 12;
             }
-            while rows - i >= 12 {
-                self.tile::<S, 2, N>(simd, [i, i + 4]);
+            while fits(i, 8) {
+                self.tile::<_, 1, N>(Eight(simd), [i]);
                 i += 8;
             }
-            if rows - i > 8 {
-                self.tile::<S, 1, N>(simd, [i]);
+            if fits(i, 4) {
+                self.tile::<_, 1, N>(Four(simd), [i]);
                 i += 4;
             }
-            if rows - i > 4 {
-                self.tile::<S, 2, N>(simd, [i, rows - 4]);
-            } else {
-                self.tile::<S, 1, N>(simd, [i]);
+            if i < rows {
+                self.tile::<_, 2, N>(Four(simd), [i, rows - 4]);
             }
         }
     }
@@ -122,14 +125,14 @@ impl Product {
     /// The vectors that begin at `starts`. They may overlap: all are read before any is written.
     #[inline(always)]
     #[allow(clippy::needless_range_loop)]
-    unsafe fn tile<S: Simd, const M: usize, const N: usize>(self, simd: S, starts: [usize; M]) {
+    unsafe fn tile<W: Width, const M: usize, const N: usize>(self, simd: W, starts: [usize; M]) {
         let mut sums = [[simd.splat(0.0); M]; N];
         // SAFETY: the caller keeps `starts` in bounds; k < depth and j < N.
         unsafe {
             for k in 0..self.depth {
                 let mut a = [simd.splat(0.0); M];
                 for i in 0..M {
-                    a[i] = self.a.load::<S>(starts[i], k);
+                    a[i] = self.a.load(starts[i], k);
                 }
                 for j in 0..N {
                     let b = simd.splat(*self.b.at(k, j));
@@ -142,13 +145,13 @@ impl Product {
                 let sign = simd.splat(if self.update == Update::Add { 1.0 } else { -1.0 });
                 for j in 0..N {
                     for i in 0..M {
-                        sums[j][i] = simd.mul_add(sign, sums[j][i], self.c.load::<S>(starts[i], j));
+                        sums[j][i] = simd.mul_add(sign, sums[j][i], self.c.load(starts[i], j));
                     }
                 }
             }
             for j in 0..N {
                 for i in 0..M {
-                    self.c.store::<S>(starts[i], j, sums[j][i]);
+                    self.c.store(starts[i], j, sums[j][i]);
                 }
             }
         }
@@ -184,15 +187,27 @@ pub(super) fn multiply(
     b: MatRef<'_, f64>,
     lower: bool,
 ) {
+    dispatch_wide!(|simd| multiply_with(simd, c, update, a, b, lower));
+}
+
+#[inline(always)]
+pub(super) fn multiply_with<S: Simd>(
+    simd: S,
+    c: MatMut<'_, f64>,
+    update: Update,
+    a: MatRef<'_, f64>,
+    b: MatRef<'_, f64>,
+    lower: bool,
+) {
     let ((rows, columns), depth) = (c.shape(), a.ncols());
     assert!(a.nrows() == rows && b.shape() == (depth, columns) && (!lower || rows >= columns));
     let (c, a, b) = (Strided::of_mut(c), Strided::of(a), Strided::of(b));
-    dispatch!(|simd| for j in (0..columns).step_by(4) {
+    for j in (0..columns).step_by(4) {
         let i = if lower { j } else { 0 };
         let (c, a, b) = (c.from(i, j), a.from(i, 0), b.from(0, j));
         // SAFETY: these are parts of views whose shapes were checked above.
         unsafe { Product { c, a, b, rows: rows - i, depth, update }.run(simd, columns - j) }
-    });
+    }
 }
 
 /// A ← A U, where U holds zeros below its diagonal.
@@ -200,7 +215,7 @@ pub(super) fn multiply_by_upper(a: MatMut<'_, f64>, u: MatRef<'_, f64>) {
     let (rows, columns) = a.shape();
     assert!(u.shape() == (columns, columns));
     let (a, u, update) = (Strided::of_mut(a), Strided::of(u), Update::Replace);
-    dispatch!(|simd| {
+    dispatch_wide!(|simd| {
         // From the right, because a column of the product needs only those to its left.
         let mut depth = columns;
         while depth > 0 {
@@ -252,9 +267,9 @@ unsafe fn gram_tile<S: Simd, const M: usize, const N: usize>(
     unsafe {
         for quad in 0..rows / 4 {
             for j in 0..N {
-                let b = right.load::<S>(4 * quad, j);
+                let b = right.load(4 * quad, j);
                 for i in 0..M {
-                    sums[j][i] = simd.mul_add(left.load::<S>(4 * quad, i), b, sums[j][i]);
+                    sums[j][i] = simd.mul_add(left.load(4 * quad, i), b, sums[j][i]);
                 }
             }
         }
@@ -268,67 +283,6 @@ unsafe fn gram_tile<S: Simd, const M: usize, const N: usize>(
             for i in 0..M {
                 *g.at(i, j) += totals[i];
             }
-        }
-    }
-}
-
-/// B ← Aᵀ
-pub(crate) fn transpose(mut b: MatMut<'_, f64>, a: MatRef<'_, f64>) {
-    let (rows, columns) = a.shape();
-    assert!(b.shape() == (columns, rows));
-    if rows < 4 || columns < 4 {
-        return (0..columns).for_each(|j| (0..rows).for_each(|i| b[(j, i)] = a[(i, j)]));
-    }
-    let (b, a) = (Strided::of_mut(b), Strided::of(a));
-    dispatch!(|simd| for i in (0..rows).step_by(4) {
-        for j in (0..columns).step_by(4) {
-            // SAFETY: the shapes were checked, and each tile is moved back to lie within them.
-            unsafe { transpose_tile(simd, b, a, i.min(rows - 4), j.min(columns - 4)) }
-        }
-    });
-}
-
-/// Copies the lower triangle of a square matrix onto the upper, or the upper onto the lower.
-pub(super) fn mirror<const FROM_LOWER: bool>(a: MatMut<'_, f64>) {
-    let n = a.ncols();
-    assert!(a.nrows() == n);
-    let (a, whole) = (Strided::of_mut(a), n / 4 * 4);
-    let source = |i, j| if FROM_LOWER { (i, j) } else { (j, i) };
-    // SAFETY: j < i < n, and whole tiles end at or before n.
-    dispatch!(|simd| unsafe {
-        for i in (0..whole).step_by(4) {
-            for j in (0..i).step_by(4) {
-                let (i, j) = source(i, j);
-                transpose_tile(simd, a, a, i, j);
-            }
-            for (p, q) in [(1, 0), (2, 0), (2, 1), (3, 0), (3, 1), (3, 2)] {
-                let (i, j) = source(i + p, i + q);
-                *a.at(j, i) = *a.at(i, j);
-            }
-        }
-        for i in whole..n {
-            for (i, j) in (0..i).map(|j| source(i, j)) {
-                *a.at(j, i) = *a.at(i, j);
-            }
-        }
-    });
-}
-
-/// # Safety
-/// The 4 × 4 tiles at (i, j) of `a` and at (j, i) of `b` exist, and `b` may be written.
-#[inline(always)]
-unsafe fn transpose_tile<S: Simd>(simd: S, b: Strided, a: Strided, i: usize, j: usize) {
-    let (b, a) = (b.contiguous(), a.contiguous());
-    // SAFETY: these are the columns of those two tiles.
-    unsafe {
-        let tile = [
-            a.load::<S>(i, j),
-            a.load::<S>(i, j + 1),
-            a.load::<S>(i, j + 2),
-            a.load::<S>(i, j + 3),
-        ];
-        for (k, column) in simd.transpose(tile).into_iter().enumerate() {
-            b.store::<S>(j, i + k, column);
         }
     }
 }

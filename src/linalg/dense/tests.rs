@@ -1,9 +1,11 @@
 //! Each kernel against `faer`'s plain matrix algebra, on both sides of every size threshold.
 
 use super::*;
-use crate::linalg::buffer::Buffer;
-use crate::linalg::random::normal_vector;
-use faer::{Mat, Side};
+use crate::containers::buffer::Buffer;
+use crate::linalg::vector::random::normal_vector;
+use crate::simd::Portable;
+use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{Mat, MatRef, Side};
 
 const SIZES: [usize; 14] = [0, 1, 2, 3, 4, 5, 7, 9, 13, 15, 17, 30, 53, 130];
 
@@ -75,8 +77,9 @@ fn elimination_gives_the_cholesky_factor_and_the_schur_complement() {
         let a = &root * root.transpose();
         let l = a.llt(Side::Lower).unwrap().L().to_owned();
         let (mut found, mut determinant) = (a.clone(), LogProduct::default());
-        let (columns, rest) = found.as_mut().split_at_col_mut(n);
-        eliminate_leading(columns, rest.get_mut(n.., ..), &mut determinant).unwrap();
+        let (mut columns, rest) = found.as_mut().split_at_col_mut(n);
+        factor_columns(columns.rb_mut(), &mut determinant).unwrap();
+        update_symmetric(rest.get_mut(n.., ..), Update::Subtract, columns.rb().get(n.., ..));
         assert_close(lower(found.get(.., ..n)).as_ref(), l.get(.., ..n));
         let schur = l.get(n.., n..) * l.get(n.., n..).transpose();
         assert_close(lower(found.get(n.., n..)).as_ref(), lower(schur.as_ref()).as_ref());
@@ -95,8 +98,7 @@ fn a_bad_pivot_is_reported() {
     for pivot in [0.0, -1.0, f64::NAN, f64::INFINITY] {
         let mut a = Mat::identity(6, 6);
         a[(5, 5)] = pivot;
-        let mut none = Mat::zeros(0, 0);
-        assert!(eliminate_leading(a.as_mut(), none.as_mut(), &mut LogProduct::default()).is_err());
+        assert!(factor_columns(a.as_mut(), &mut LogProduct::default()).is_err());
     }
 }
 
@@ -137,5 +139,38 @@ fn the_completion_is_orthogonal_and_starts_with_the_span() {
         let q = view(&q, n, n);
         assert_close((q.transpose() * q).as_ref(), Mat::identity(n, n).as_ref());
         assert!((q.get(.., k..).transpose() * &basis).norm_l2() < 1e-12);
+    }
+}
+
+#[test]
+fn the_tiles_of_every_instruction_set_cover_each_row_once() {
+    for (m, n) in (0..45).flat_map(|m| (1..6).map(move |n| (m, n))) {
+        let (a, b, start) = (random(m, 3, 1), random(3, n, 2), random(m, n, 3));
+        let (mut narrow, mut wide, (a, b)) = (start.clone(), start.clone(), (a.rb(), b.rb()));
+        small::multiply_with(Portable::<false>, narrow.as_mut(), Update::Add, a, b, false);
+        small::multiply_with(Portable::<true>, wide.as_mut(), Update::Add, a, b, false);
+        assert_close(narrow.as_ref(), (start + a * b).as_ref());
+        assert_eq!(narrow, wide);
+    }
+}
+
+#[test]
+fn a_packed_matrix_is_updated_like_a_square_one() {
+    for (m, k) in pairs().chain([(700, 50)]) {
+        let (form, x) = (Packed::of_order(m), random(m, k, 1));
+        let (side, mut packed) = (form.side(), vec![f64::NAN; form.entries()]);
+        let start = random(side, side, 2);
+        form.pack(&entries(&start), &mut packed);
+        form.subtract_product(&mut packed, x.as_ref(), &mut Buffer::default());
+        let expected = lower((start.get(..m, ..m) - &x * x.transpose()).as_ref());
+        let entry = |i, j| if i >= j { packed[form.origin(j) + i] } else { 0.0 };
+        assert_close(Mat::from_fn(m, m, entry).as_ref(), expected.as_ref());
+
+        let [mut half, mut whole] = [(); 2].map(|()| vec![f64::NAN; side * side]);
+        form.unpack(&packed, &mut half);
+        form.unpack_whole(&packed, &mut whole);
+        let (half, whole) = (view(&half, side, side), view(&whole, side, side));
+        assert_close(lower(half.get(..m, ..m)).as_ref(), expected.as_ref());
+        assert!(lower(whole) == lower(half) && whole == whole.transpose());
     }
 }

@@ -2,8 +2,8 @@
 
 use super::rows::{Entry, Pattern, Sparse};
 use super::smoother::block_length;
+use crate::containers::lists::Lists;
 use crate::linalg::NONE;
-use crate::linalg::lists::Lists;
 use rayon::prelude::*;
 
 #[derive(Clone, Copy, PartialEq)]

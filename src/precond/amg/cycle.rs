@@ -2,16 +2,16 @@
 
 use super::rows::{Entry, Sparse};
 use super::smoother::{Smoother, minus_row};
-use crate::linalg::buffer::Buffer;
+use crate::containers::buffer::Buffer;
+use crate::containers::lists::take_front;
+use crate::containers::pool::Pool;
 use crate::linalg::dense::{self, LogProduct, view, view_mut};
-use crate::linalg::lists::take_front;
-use crate::linalg::panel::Values;
-use crate::linalg::pool::Pool;
-use crate::linalg::preconditioner::{Details, Level, Preconditioner};
-use crate::linalg::simd::dispatch;
 use crate::linalg::sparse::GRAIN;
+use crate::linalg::traits::preconditioner::{Details, Level, Preconditioner};
+use crate::linalg::vector::Values;
 use crate::linalg::vector::map_columns;
 use crate::linalg::{LANES, Lanes};
+use crate::simd::dispatch;
 use rayon::prelude::*;
 
 /// The interpolation P, and R = Pᵀ.
@@ -59,12 +59,7 @@ impl Hierarchy {
         (0..n).for_each(|i| {
             last.row(i).iter().for_each(|entry| l[i * n + entry.column as usize] = entry.value)
         });
-        dense::eliminate_leading(
-            view_mut(&mut l, n, n),
-            view_mut(&mut [], 0, 0),
-            &mut LogProduct::default(),
-        )
-        .ok()?;
+        dense::factor_columns(view_mut(&mut l, n, n), &mut LogProduct::default()).ok()?;
         dense::invert_transposed(view(&l, n, n), &mut u);
         table.extend((n > 0).then(|| Level {
             unknowns: n,

@@ -1,8 +1,8 @@
 //! Interpolation from the coarse points.
 
 use super::rows::{Entry, Pattern, Sparse};
+use crate::containers::lists::Lists;
 use crate::linalg::NONE;
-use crate::linalg::lists::Lists;
 
 /// A row of the interpolation keeps its largest weights, this many at most.
 const MOST_WEIGHTS: usize = 4;

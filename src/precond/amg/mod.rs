@@ -9,7 +9,7 @@ mod smoother;
 use super::definite::{Definite, indefinite_matrix};
 use super::{Context, Method};
 use crate::error::{Error, Result};
-use crate::linalg::preconditioner::{BoxedPreconditioner, Level};
+use crate::linalg::traits::preconditioner::{BoxedPreconditioner, Level};
 use crate::system::System;
 use cycle::{Hierarchy, Stage, Transfer};
 use rows::{Entry, Sparse};

@@ -1,7 +1,7 @@
 //! Sparse rows that threads build in bands. The bands are never joined, and rows are not sorted.
 
-use crate::linalg::lists::Lists;
-use crate::linalg::pool::Pool;
+use crate::containers::lists::Lists;
+use crate::containers::pool::Pool;
 use crate::linalg::{NONE, sparse::GRAIN};
 use rayon::prelude::*;
 
@@ -27,8 +27,16 @@ pub(super) struct Accumulator {
     places: Vec<u32>,
     /// The places and values that `distribute` found.
     shares: Vec<(u32, f64)>,
-    /// For a product of matrices: the sum in every column, and the columns that have one.
+}
+
+/// A row of a product of matrices being summed.
+#[derive(Default)]
+struct ProductRow {
+    /// The sum in every column. It is zero between rows.
     sums: Vec<f64>,
+    /// The last row that reached each column.
+    last_rows: Vec<u32>,
+    /// The columns that this row has reached.
     reached: Vec<u32>,
 }
 
@@ -52,9 +60,9 @@ impl Accumulator {
             count += usize::from((self.entries[place as usize].column == column) & (value < 0.0));
         }
         let share = amount / self.shares[..count].iter().map(|share| share.1).sum::<f64>();
-        self.shares[..count]
-            .iter()
-            .for_each(|&(place, value)| self.entries[place as usize].value += share * value);
+        for &(place, value) in &self.shares[..count] {
+            self.entries[place as usize].value += share * value;
+        }
         count > 0
     }
 
@@ -76,14 +84,24 @@ impl<T: Copy + Default + Send + Sync> Banded<T> {
         columns: usize,
         row: impl Fn(usize, &mut Accumulator, &mut Lists<T>) + Sync,
     ) -> Self {
-        let pool = Pool::<(Accumulator, Lists<T>)>::default();
-        let band = |first: usize| {
-            let (accumulator, lists) = &mut *pool.borrow();
+        Self::build_with(rows, |i, accumulator: &mut Accumulator, lists| {
             accumulator.places.resize(columns, NONE);
+            accumulator.entries.clear();
+            row(i, accumulator, lists);
+        })
+    }
+
+    /// `row(i, scratch, lists)` pushes row `i`.
+    fn build_with<Scratch: Default + Send>(
+        rows: usize,
+        row: impl Fn(usize, &mut Scratch, &mut Lists<T>) + Sync,
+    ) -> Self {
+        let pool = Pool::<(Scratch, Lists<T>)>::default();
+        let band = |first: usize| {
+            let (scratch, lists) = &mut *pool.borrow();
             lists.clear();
             for i in first..rows.min(first + GRAIN) {
-                accumulator.entries.clear();
-                row(i, accumulator, lists);
+                row(i, scratch, lists);
             }
             lists.clone()
         };
@@ -125,22 +143,21 @@ impl Sparse {
             row.iter().map(move |e| (e.column, Entry { column: i, value: e.value }))
         });
         let by_column = Lists::bucketed(columns, entries);
-        Self::build(columns, 0, |j, _, rows| rows.push(by_column[j].iter().copied()))
+        Self::build_with(columns, |j, (), rows| rows.push(by_column[j].iter().copied()))
     }
 
     /// self × right, which has `columns`.
     pub fn times(&self, right: &Self, columns: usize) -> Self {
-        Self::build(self.len(), columns, |i, accumulator, rows| {
-            // Here `places` holds the last row that reached each column, and `sums` is kept zero.
-            let Accumulator { places, sums, reached, .. } = accumulator;
+        Self::build_with(self.len(), |i, ProductRow { sums, last_rows, reached }, rows| {
             sums.resize(columns, 0.0);
+            last_rows.resize(columns, NONE);
             let mut count = 0;
             for &Entry { column: k, value } in self.row(i) {
                 let row = right.row(k);
                 reached.resize(reached.len().max(count + row.len()), 0);
                 // Without a branch, which could not be predicted.
                 for entry in row {
-                    let last = std::mem::replace(&mut places[entry.column as usize], i as u32);
+                    let last = std::mem::replace(&mut last_rows[entry.column as usize], i as u32);
                     sums[entry.column as usize] += value * entry.value;
                     reached[count] = entry.column;
                     count += usize::from(last != i as u32);

@@ -5,9 +5,9 @@
 //! which keeps the sweep convergent.
 
 use super::rows::{Entry, Sparse};
-use crate::linalg::lists::Lists;
-use crate::linalg::panel::Values;
-use crate::linalg::simd::dispatch;
+use crate::containers::lists::Lists;
+use crate::linalg::vector::Values;
+use crate::simd::dispatch;
 use rayon::prelude::*;
 
 /// The rows in each block of a matrix.

@@ -1,8 +1,8 @@
 //! The paper's two measures of a factorization, by randomized power iteration.
 
-use crate::linalg::operator::Operator;
-use crate::linalg::preconditioner::{Factor, SquareRoot};
-use crate::linalg::random::normal_vector;
+use crate::linalg::traits::operator::Operator;
+use crate::linalg::traits::preconditioner::{Factor, SquareRoot};
+use crate::linalg::vector::random::normal_vector;
 use crate::linalg::vector::{add_scaled, norm, scale, update};
 
 /// The paper's e_a = ‖A - F‖ / ‖A‖, to about 1%.

@@ -1,25 +1,19 @@
-//! The factorization F = G Gᵀ: the loop over levels, and the object that it makes.
+//! The factorization F = G Gᵀ, as users hold it.
 
-use super::level::{Built, Inputs, Level, Remainder};
-use super::origins::Origins;
-use super::settings::{Compression, Recipe, Storage};
-use super::state::Failure;
-use super::sweep::Steps;
-use crate::error::{Error, ErrorKind, Result};
-use crate::linalg::buffer::Buffer;
-use crate::linalg::lists::Lists;
-use crate::linalg::panel::Values;
-use crate::linalg::pool::Pool;
-use crate::linalg::preconditioner::{self, Details, Factor, Preconditioner, SquareRoot};
-use crate::linalg::simd::Stored;
+use super::algorithm::{Factored, factor};
+use super::factor::{Schur, Span, Steps};
+use super::recipe::{Recipe, Storage};
+use crate::containers::buffer::Buffer;
+use crate::containers::pool::Pool;
+use crate::error::Result;
+use crate::linalg::dense::panel::PanelValues;
+use crate::linalg::traits::preconditioner::{Details, Factor, Preconditioner, SquareRoot};
 use crate::linalg::vector::{dot, map_columns, update};
 use crate::linalg::{LANES, Lanes};
-use crate::partition::{CellTree, Grouping};
 use crate::precond::Context;
-use crate::precond::definite::{Definite, indefinite_matrix};
+use crate::precond::definite::Definite;
 use crate::system::System;
 use std::fmt;
-use std::time::Instant;
 
 /// A hierarchical factorization A ≈ F = G Gᵀ, from [`Hif`](super::Hif), [`Phif`](super::Phif) or
 /// [`OrthoPhif`](super::OrthoPhif).
@@ -31,7 +25,7 @@ use std::time::Instant;
 /// floating piece. That matrix is definite, and its inverse solves every balanced problem.
 pub struct Factorization {
     steps: AnySteps,
-    work: Pool<Buffer<f64>>,
+    pub(super) work: Pool<Buffer<f64>>,
     /// Whether a preconditioner's blocks are swept in single precision.
     has_single_blocks: bool,
     log_determinant: f64,
@@ -57,7 +51,6 @@ impl Factorization {
         context.require_memory(64 * system.size())?;
         let tree = system.geometry().cell_tree(matrix.rows, recipe.leaf, recipe.merging);
 
-        let inputs = Inputs { recipe, matrix: &matrix, scratch: Pool::default() };
         let mut details = Details {
             name: Some(recipe.name.clone()),
             notes: recipe.notes.clone(),
@@ -69,27 +62,29 @@ impl Factorization {
                 "the factors are in double precision: single cannot span this contrast".into(),
             );
         }
-        let (steps, log_determinant) = if recipe.storage == Storage::Single && fits_single {
-            factor(&inputs, tree, context, &mut details.levels)
-                .map(|(s, log)| (AnySteps::Single(s), log))?
+        let mut factorization = if recipe.storage == Storage::Single && fits_single {
+            Self::of(factor(&matrix, tree, recipe, context)?, AnySteps::Single, details)
         } else {
-            factor(&inputs, tree, context, &mut details.levels)
-                .map(|(s, log)| (AnySteps::Double(s), log))?
-        };
-        details.root_size = Some(details.levels.last().map_or(0, |root| root.unknowns));
-        let log_determinant = log_determinant - system.size() as f64 * matrix.scale.ln();
-        let mut factorization = Self {
-            steps,
-            work: Pool::default(),
-            has_single_blocks: false,
-            log_determinant,
-            details,
+            Self::of(factor(&matrix, tree, recipe, context)?, AnySteps::Double, details)
         };
         factorization.has_single_blocks = context.solves() >= LANES
             && matches!(factorization.steps, AnySteps::Single(_))
             && matrix.spread <= SINGLE_BLOCK_SPREAD
             && factorization.single_rounding(system) <= MOST_ROUNDING;
         Ok(factorization)
+    }
+
+    fn of<T>(factored: Factored<T>, any: fn(Steps<T>) -> AnySteps, mut details: Details) -> Self {
+        let Factored { steps, log_determinant, table, .. } = factored;
+        details.root_size = Some(table.last().map_or(0, |root| root.unknowns));
+        details.levels = table;
+        Self {
+            log_determinant: log_determinant - steps.slots.len() as f64 * steps.scale.ln(),
+            steps: any(steps),
+            work: Pool::default(),
+            has_single_blocks: false,
+            details,
+        }
     }
 
     /// The relative error, in the energy norm, of rounding a smooth solution z to single precision.
@@ -102,115 +97,48 @@ impl Factorization {
         0.5 * f64::from(f32::EPSILON) * (dot(&diagonal, &z) / energy).sqrt()
     }
 
-    fn sweep<V: Values>(&self, factor: Factor, x: &[V], y: &mut [V]) {
+    /// Its finest level. The system must not be empty.
+    pub(super) fn schur(&self) -> Schur<'_> {
         match &self.steps {
-            AnySteps::Single(steps) => steps.multiply(factor, x, y, &mut self.work.borrow()),
-            AnySteps::Double(steps) => steps.multiply(factor, x, y, &mut self.work.borrow()),
+            AnySteps::Single(steps) => Schur::of(steps),
+            AnySteps::Double(steps) => Schur::of(steps),
         }
     }
-}
 
-/// Factors level after level, from the leaves to the root. Returns the steps and log det F.
-fn factor<T: Stored>(
-    inputs: &Inputs<'_>,
-    tree: CellTree,
-    context: &Context<'_>,
-    table: &mut Vec<preconditioner::Level>,
-) -> Result<(Steps<T>, f64)> {
-    let mut steps = Steps { levels: Vec::new(), slots: Vec::new(), scale: inputs.matrix.scale };
-    let (mut log_determinant, mut clock) = (0.0, Instant::now());
-    let mut next =
-        (tree.leaves > 0).then(|| (Grouping::of_leaves(inputs.matrix.rows, &tree), None));
-    let CellTree { parents, .. } = { tree };
-    let mut origins = Origins::default();
-    while let Some((regrouping, below)) = next.take() {
-        let depth = steps.levels.len();
-
-        let held: usize = table.iter().map(|level| level.bytes).sum();
-        let progress =
-            |part: f64| context.report_progress((depth as f64 + part) / (parents.len() + 1) as f64);
-        let level = Level::<T>::new(inputs, depth, regrouping, below);
-        let built = level.factor(context.memory.saturating_sub(held), &progress);
-        let built =
-            built.map_err(|failure| explain(failure, inputs.recipe, context, depth, held))?;
-        log_determinant += built.log_determinant;
-        table.push(describe(&built, inputs.recipe, std::mem::replace(&mut clock, Instant::now())));
-        table[depth].active = origins.advance(&built, inputs.recipe);
-        let remainder = append(&mut steps, built);
-        next = parents.get(depth).map(|parents| {
-            let regrouping = remainder.layout.grouping.coarsen(parents);
-            let children = Lists::positions_by_key(regrouping.grouping.cells(), parents);
-            (regrouping, Some((remainder, children)))
-        });
-    }
-    Ok((steps, log_determinant))
-}
-
-/// Adds a level's steps, and tells the level below where its kept unknowns went.
-fn append<T>(steps: &mut Steps<T>, built: Built<T>) -> Remainder {
-    let Built { steps: mut level, item_slots, remainder, .. } = built;
-    let groups = level.chunks.iter_mut().flat_map(|chunk| &mut chunk.groups);
-    groups.zip(&remainder.groups.ranks).for_each(|(group, &rank)| group.kept = rank);
-    if let Some(below) = steps.levels.last_mut() {
-        let groups = below.chunks.iter_mut().flat_map(|chunk| &mut chunk.groups);
-        groups.zip(item_slots).for_each(|(group, slot)| group.target = slot);
-    } else {
-        steps.slots = item_slots;
-    }
-    steps.levels.push(level);
-    remainder
-}
-
-fn describe<T: Stored>(
-    built: &Built<T>,
-    recipe: &Recipe<'_>,
-    started: Instant,
-) -> preconditioner::Level {
-    let Remainder { layout, groups, .. } = &built.remainder;
-    let is_compressed = |&group: &usize| {
-        recipe.compression == Compression::Orthogonal || layout.grouping.is_face(group)
-    };
-    let ranks =
-        (0..groups.ranks.len()).filter(is_compressed).map(|group| groups.ranks[group] as usize);
-    let (count, sum, max) =
-        ranks.fold((0, 0, 0), |(count, sum, max), k| (count + 1, sum + k, k.max(max)));
-    preconditioner::Level {
-        unknowns: built.steps.chunks.iter().map(|chunk| chunk.sources.len()).sum(),
-        cells: Some(layout.grouping.cells()),
-        mean_rank: (count > 0).then(|| sum as f64 / f64::from(count)),
-        max_rank: (count > 0).then_some(max),
-        bytes: built.steps.bytes(),
-        seconds: started.elapsed().as_secs_f64(),
-        ..Default::default()
-    }
-}
-
-fn explain(
-    failure: Failure,
-    recipe: &Recipe<'_>,
-    context: &Context<'_>,
-    depth: usize,
-    held: usize,
-) -> Error {
-    match failure {
-        Failure::Memory(bytes) => context.out_of_memory(held + bytes),
-        Failure::NotPositive if recipe.compression == Compression::Orthogonal => {
-            indefinite_matrix()
+    /// z ← F⁻¹ r, as accurately as a preconditioner needs it.
+    pub(super) fn precondition(&self, span: Span, r: &[f64], z: &mut [f64], width: usize) {
+        match &self.steps {
+            AnySteps::Single(steps) if self.has_single_blocks && width == LANES => {
+                steps.solve_in_single(
+                    span,
+                    r.as_chunks().0,
+                    z.as_chunks_mut().0,
+                    &mut self.work.borrow(),
+                );
+            }
+            _ => self.multiply_within(span, Factor::FInverse, r, z, width),
         }
-        Failure::NotPositive => Error::new(
-            ErrorKind::NotPositiveDefinite,
-            format!("the factorization is not positive definite at level {depth}"),
-            "tighten the tolerance, or use `OrthoPhif()`, which stays definite if the matrix is",
-        ),
+    }
+
+    fn multiply_within(&self, span: Span, factor: Factor, x: &[f64], y: &mut [f64], width: usize) {
+        if width == LANES {
+            self.sweep::<Lanes>(factor, span, x.as_chunks().0, y.as_chunks_mut().0);
+        } else {
+            map_columns(x, y, width, |x, y| self.sweep(factor, span, x, y));
+        }
+    }
+
+    fn sweep<V: PanelValues>(&self, factor: Factor, span: Span, x: &[V], y: &mut [V]) {
+        match &self.steps {
+            AnySteps::Single(steps) => steps.multiply(factor, span, x, y, &mut self.work.borrow()),
+            AnySteps::Double(steps) => steps.multiply(factor, span, x, y, &mut self.work.borrow()),
+        }
     }
 }
 
 impl SquareRoot for Factorization {
     fn multiply(&self, factor: Factor, x: &[f64], y: &mut [f64], width: usize) {
-        if width == LANES {
-            return self.sweep::<Lanes>(factor, x.as_chunks().0, y.as_chunks_mut().0);
-        }
-        map_columns(x, y, width, |x, y| self.sweep(factor, x, y));
+        self.multiply_within(Span::Whole, factor, x, y, width);
     }
 
     fn log_determinant(&self) -> f64 {
@@ -224,16 +152,7 @@ impl Preconditioner for Factorization {
     }
 
     fn apply_block(&self, r: &[f64], z: &mut [f64], width: usize) {
-        match &self.steps {
-            AnySteps::Single(steps) if self.has_single_blocks && width == LANES => {
-                steps.solve_in_single(
-                    r.as_chunks().0,
-                    z.as_chunks_mut().0,
-                    &mut self.work.borrow(),
-                );
-            }
-            _ => self.multiply(Factor::FInverse, r, z, width),
-        }
+        self.precondition(Span::Whole, r, z, width);
     }
 
     fn bytes(&self) -> usize {

@@ -1,81 +1,16 @@
-//! The three methods as users set them, and as the engine reads them.
+//! The three methods as users set them, and what they choose where a setting is left open.
 
-use super::Factorization;
+use super::factorization::Factorization;
+use super::recipe::{Compression, Order, Recipe, Scaling, Storage};
+use super::reduced::Reduced;
 use crate::error::{Error, Result};
-use crate::linalg::preconditioner::BoxedPreconditioner;
+use crate::linalg::traits::preconditioner::BoxedPreconditioner;
 use crate::partition::Merging;
 use crate::precond::{Context, Method};
 use crate::system::System;
-use serde::Deserialize;
 
 /// Beyond this contrast, factors in single precision cannot see a conductor's level.
 const SINGLE_CONTRAST: f64 = 1e9;
-
-/// How [`Phif`] scales each group before it compresses.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
-#[non_exhaustive]
-pub enum Scaling {
-    /// By the Cholesky factor of the group's diagonal block, as in the paper.
-    #[default]
-    Block,
-    /// By the square root of the diagonal, which is cheaper and less robust.
-    Diagonal,
-}
-
-/// The precision in which [`OrthoPhif`] keeps its factors.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[non_exhaustive]
-pub enum Storage {
-    /// Half the memory and traffic, and enough for a preconditioner. Arithmetic is in double
-    /// precision, except on blocks of vectors when eight or more [solves](Context::solves) are to
-    /// come and the matrix is conditioned well enough for CG not to notice.
-    Single,
-    /// For tight tolerances and determinants.
-    Double,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Compression {
-    /// An interpolative decomposition of each face.
-    Skeleton,
-    /// An orthogonal basis for every group.
-    Orthogonal,
-}
-
-/// Everything that the engine needs to know of a method.
-pub(super) struct Recipe<'a> {
-    pub name: String,
-    pub notes: Vec<String>,
-    pub tolerance: f64,
-    /// A looser tolerance for the finest level, or 0.
-    pub finest: f64,
-    pub leaf: usize,
-    pub merging: Merging,
-    pub scaling: Option<Scaling>,
-    pub compression: Compression,
-    pub storage: Storage,
-    /// Vectors v, besides the constant, for which an orthogonal compression keeps F v = A v.
-    pub preserved: &'a [Vec<f64>],
-}
-
-impl Recipe<'_> {
-    pub fn tolerance_at(&self, depth: usize) -> f64 {
-        self.tolerance.max(self.finest * 0.75f64.powi(depth as i32))
-    }
-
-    /// A Gram matrix squares the singular values, so it resolves them only down to here.
-    pub fn uses_gram(&self) -> bool {
-        self.tolerance >= 5e-7
-    }
-
-    /// How many vectors are preserved, with the constant.
-    pub fn preserved_count(&self) -> usize {
-        match self.compression {
-            Compression::Skeleton => 0,
-            Compression::Orthogonal => 1 + self.preserved.len(),
-        }
-    }
-}
 
 /// The two settings that all three methods have. What is left open is chosen from the system.
 #[derive(Clone, Copy, Debug, Default)]
@@ -123,7 +58,9 @@ impl Accuracy {
             merging: Merging::AllAxes,
             scaling: None,
             compression: Compression::Skeleton,
+            order: Order::First,
             storage: Storage::Double,
+            reduces: false,
             preserved: &[],
         })
     }
@@ -153,6 +90,7 @@ pub struct Phif {
 pub struct OrthoPhif {
     accuracy: Accuracy,
     finest: Option<f64>,
+    order: Option<Order>,
     storage: Option<Storage>,
     preserved: Vec<Vec<f64>>,
 }
@@ -193,6 +131,13 @@ impl OrthoPhif {
         Self { storage: Some(storage), ..self }
     }
 
+    /// Sets the order. The default is the second, unless a [square root](Context::for_square_root)
+    /// is wanted.
+    #[must_use]
+    pub fn with_order(self, order: Order) -> Self {
+        Self { order: Some(order), ..self }
+    }
+
     /// Sets a looser tolerance for the finest level. Each level above takes three quarters of the
     /// last, down to the method's own. The fine levels hold most of the work, and the coarse ones
     /// decide how the iteration count grows.
@@ -211,10 +156,9 @@ impl OrthoPhif {
 
     fn label(&self, accuracy: Accuracy) -> String {
         let finest = self.finest.map(|finest| format!("finest: {finest}"));
-        accuracy.name(
-            "OrthoPhif",
-            finest.into_iter().chain(self.storage.map(|storage| format!("storage: {storage:?}"))),
-        )
+        let order = self.order.map(|order| format!("order: {order:?}"));
+        let storage = self.storage.map(|storage| format!("storage: {storage:?}"));
+        accuracy.name("OrthoPhif", [finest, order, storage].into_iter().flatten())
     }
 
     /// The tolerance, the finest level's, and the leaf with the least time on the paper's problem.
@@ -277,7 +221,17 @@ impl OrthoPhif {
             merging: Merging::Pairs,
             scaling: Some(Scaling::Block),
             compression: Compression::Orthogonal,
+            order: self.order.unwrap_or(if context.wants_square_root() {
+                Order::First
+            } else {
+                Order::Second
+            }),
             storage: self.storage.unwrap_or(enough),
+            reduces: super::recipe::tune("RED", 1.0) > 0.0
+                && system.size() > 0
+                && system.null_space().is_empty()
+                && system.strengths().contrast <= SINGLE_CONTRAST
+                && !context.wants_square_root(),
             preserved: &self.preserved,
             ..paper
         })
@@ -306,7 +260,8 @@ macro_rules! hierarchical_method {
             /// # Errors
             /// If a setting is out of range, memory runs short, or a pivot is not positive.
             pub fn factor(&self, system: &System, context: &Context<'_>) -> Result<Factorization> {
-                Factorization::new(system, &self.recipe(system, context)?, context)
+                let recipe = Recipe { reduces: false, ..self.recipe(system, context)? };
+                Factorization::new(system, &recipe, context)
             }
 
             pub(crate) fn validate(&self) -> Result<()> {
@@ -325,7 +280,13 @@ macro_rules! hierarchical_method {
                 system: &'a System,
                 context: &Context<'_>,
             ) -> Result<BoxedPreconditioner<'a>> {
-                Ok(Box::new(self.factor(system, context)?))
+                let recipe = self.recipe(system, context)?;
+                let factorization = Factorization::new(system, &recipe, context)?;
+                if recipe.reduces {
+                    Ok(Box::new(Reduced::new(system, factorization)))
+                } else {
+                    Ok(Box::new(factorization))
+                }
             }
         }
     };

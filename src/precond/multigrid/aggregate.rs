@@ -4,12 +4,12 @@
 //! neighbour, in any block.
 
 use super::network::Network;
+use crate::containers::buffer::Buffer;
+use crate::containers::index_set::IndexSet;
+use crate::containers::lists::{Lists, split_by};
 use crate::linalg::NONE;
-use crate::linalg::buffer::Buffer;
-use crate::linalg::index_set::IndexSet;
-use crate::linalg::lists::{Lists, split_by};
-use crate::linalg::simd::dispatch;
 use crate::linalg::sparse::GRAIN;
+use crate::simd::dispatch;
 use rayon::prelude::*;
 
 /// A link is strong if it has this share of the largest link at each of its ends.
@@ -86,6 +86,9 @@ pub(super) fn promise_well(network: &impl Network) -> bool {
     let (least, most) =
         (shares.into_iter().fold(1.0, f64::min), shares.into_iter().fold(0.0, f64::max));
     let is_anisotropic = least < 0.8 * most;
+    if std::env::var("T").is_ok() {
+        eprintln!("{shares:.2?} {:.2}", sampled_size(network));
+    } // TEMP
     sampled_size(network) >= if is_anisotropic { GOOD_ANISOTROPIC_SIZE } else { GOOD_SIZE }
 }
 

@@ -2,7 +2,7 @@
 //! summed from the links that are left, so that nothing is subtracted.
 
 use super::network::Network;
-use crate::linalg::panel::Values;
+use crate::linalg::vector::Values;
 
 pub(super) struct Coarsest {
     steps: Vec<Step>,

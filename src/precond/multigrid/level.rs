@@ -3,10 +3,10 @@
 use super::network::Network;
 use super::rows::{NO_INPUT, Rows, for_parts};
 use super::strays::Strays;
-use crate::linalg::index_set::IndexSet;
-use crate::linalg::panel::Values;
-use crate::linalg::simd::dispatch;
+use crate::containers::index_set::IndexSet;
 use crate::linalg::sparse::GRAIN;
+use crate::linalg::vector::Values;
+use crate::simd::dispatch;
 
 /// Which unknowns are red. A vector in the order of the colours has those first.
 pub(super) struct Colouring {

@@ -20,7 +20,7 @@ mod transfer;
 use super::definite::diagonal_margin;
 use super::{Context, Method};
 use crate::error::{Error, Result};
-use crate::linalg::preconditioner::{self, BoxedPreconditioner};
+use crate::linalg::traits::preconditioner::{self, BoxedPreconditioner};
 use crate::system::System;
 use aggregate::{Aggregates, Blocks};
 use coarsest::Coarsest;

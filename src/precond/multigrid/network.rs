@@ -7,12 +7,12 @@ use super::rows::Rows;
 use super::sides::Sides;
 use super::sliced::Sliced;
 use super::strays::Stray;
+use crate::containers::lists::Lists;
 use crate::error::{Error, Result};
 use crate::linalg::NONE;
-use crate::linalg::lists::Lists;
-use crate::linalg::simd::dispatch;
 use crate::linalg::sparse::GRAIN;
 use crate::linalg::vector::unit_scale;
+use crate::simd::dispatch;
 use crate::system::{LatticeLinks, System};
 use rayon::prelude::*;
 

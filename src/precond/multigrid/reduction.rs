@@ -4,10 +4,10 @@
 use super::cycle::Hierarchy;
 use super::level::Level;
 use super::rows::NO_INPUT;
-use crate::linalg::lists::take_front;
-use crate::linalg::operator::Operator;
-use crate::linalg::panel::Values;
-use crate::linalg::preconditioner::Reduction;
+use crate::containers::lists::take_front;
+use crate::linalg::traits::operator::Operator;
+use crate::linalg::traits::preconditioner::Reduction;
+use crate::linalg::vector::Values;
 use crate::linalg::{LANES, Lanes};
 use bytemuck::{cast_slice, cast_slice_mut};
 

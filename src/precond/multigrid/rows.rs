@@ -4,9 +4,9 @@
 
 use super::sides::Sides;
 use super::sliced::Sliced;
-use crate::linalg::panel::Values;
-use crate::linalg::simd::dispatch;
 use crate::linalg::sparse::GRAIN;
+use crate::linalg::vector::Values;
+use crate::simd::dispatch;
 use rayon::prelude::*;
 
 pub(super) enum Rows {

@@ -5,11 +5,11 @@ use super::level::Colouring;
 use super::network::Network;
 use super::rows::{Row, inverse_of};
 use super::strays::Stray;
-use crate::linalg::buffer::Buffer;
-use crate::linalg::lists::split_by;
-use crate::linalg::panel::Values;
-use crate::linalg::simd::{Simd, dispatch};
+use crate::containers::buffer::Buffer;
+use crate::containers::lists::split_by;
 use crate::linalg::sparse::GRAIN;
+use crate::linalg::vector::Values;
+use crate::simd::{Simd, dispatch};
 use rayon::prelude::*;
 
 /// One link of each of four rows: the other unknowns, and the bits of the weights.
@@ -69,7 +69,7 @@ impl Sliced {
             inverses.par_chunks_mut(GRAIN).zip(widths.par_chunks_mut(GRAIN / 4)).enumerate();
         let (parts, strays): (Vec<Vec<Column>>, Vec<Vec<Stray>>) = chunks.map(lay_out).unzip();
         // In one piece: left on the heap, the parts would keep the set-up's scratch from going back.
-        let starts = crate::linalg::lists::offsets(parts.iter().map(Vec::len));
+        let starts = crate::containers::lists::offsets(parts.iter().map(Vec::len));
         let mut columns = Buffer::zeroed(starts[parts.len()]);
         let places: Vec<_> = split_by(&mut columns, parts.iter().map(Vec::len)).collect();
         places.into_par_iter().zip(parts).for_each(|(place, part)| place.copy_from_slice(&part));

@@ -1,8 +1,8 @@
 //! Terms that do not fit the regular layout of a level, as a sparse matrix of their own.
 
 use super::rows::for_parts;
-use crate::linalg::panel::Values;
 use crate::linalg::sparse::GRAIN;
+use crate::linalg::vector::Values;
 
 /// An entry of that matrix. Most are links between two unknowns of one colour: across an odd periodic
 /// side, and on coarse levels between the pieces of one block.

@@ -7,11 +7,11 @@ use super::aggregate::Aggregates;
 use super::level::{Colouring, Level};
 use super::rows::for_parts;
 use super::strays::{Stray, Strays};
+use crate::containers::buffer::Buffer;
 use crate::linalg::NONE;
-use crate::linalg::buffer::Buffer;
-use crate::linalg::panel::Values;
-use crate::linalg::simd::dispatch;
 use crate::linalg::sparse::GRAIN;
+use crate::linalg::vector::Values;
+use crate::simd::dispatch;
 
 /// Aggregates are counted in the order of the next level's colours.
 pub(super) struct Transfer {

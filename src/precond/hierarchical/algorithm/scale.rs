@@ -1,0 +1,188 @@
+//! Block Jacobi preconditioning of the active matrix (section 2.3 of the paper).
+
+use super::level::{Active, Below, Level};
+use super::summary::summarize;
+use super::tasks::Scratch;
+use crate::linalg::dense::{self, LogProduct, NotPositive, view, view_mut};
+use crate::precond::hierarchical::layout::{Block, Fronts, Groups, Record, Shapes};
+use crate::precond::hierarchical::recipe::{Compression, Recipe, Scaling};
+use faer::reborrow::{Reborrow, ReborrowMut};
+use std::ops::Range;
+
+/// Sums the diagonal block D of each group and chooses U, which turns it into Uᵀ D U. The preserved
+/// vectors v become U⁻¹ v.
+pub(super) fn choose_scalings<T>(
+    level: &mut Level<'_, T>,
+    assembled: Range<usize>,
+) -> Result<(), NotPositive> {
+    let Level { inputs, below, active: Active { shapes, fronts, groups, .. }, .. } = level;
+    let (recipe, tasks) = (inputs.recipe, groups.records(assembled).into_tasks());
+    level.log_determinant +=
+        inputs.workers.run_with_pivots(tasks, |records, pivots, scratch| {
+            for mut record in records {
+                let (group, n) = (record.group, shapes.size(record.group));
+                let block = scratch.first.scratch(n * n);
+                sum_diagonal_block(shapes, fronts, group, block);
+                gather_preserved(recipe, below.as_ref(), &shapes.members[group], record.preserved);
+                match recipe.scaling {
+                    Some(Scaling::Block) => choose_triangle(block, n, &mut record, pivots)?,
+                    scaling => choose_weights(block, scaling.is_some(), &mut record, pivots)?,
+                }
+            }
+            Ok(())
+        })?;
+    Ok(())
+}
+
+/// E ← Uᵀ E U for the front E of each cell. From here on its diagonal blocks are not used: the
+/// groups' records hold their sums.
+pub(super) fn scale<T>(level: &mut Level<'_, T>, cells: Range<usize>) {
+    let Level { inputs, active: Active { shapes, fronts, groups, .. }, .. } = level;
+    let Some(scaling) = inputs.recipe.scaling else { return };
+    let tasks = cells.clone().zip(fronts.split(cells)).collect();
+    inputs.workers.run(tasks, |(cell, front), scratch| match scaling {
+        Scaling::Block => scale_by_triangles(inputs.recipe, shapes, groups, cell, front, scratch),
+        Scaling::Diagonal => scale_by_weights(shapes, groups, cell, front, scratch),
+    });
+}
+
+/// Its lower triangle, from the fronts of the group's cells.
+fn sum_diagonal_block(shapes: &Shapes, fronts: &Fronts, group: usize, sum: &mut [f64]) {
+    sum.fill(0.0);
+    for &cell in &shapes.grouping.cells_of_group[group] {
+        let (front, form) = (&fronts[cell as usize], shapes.form(cell as usize));
+        let Block { start, size: n, .. } = shapes.block_of(cell as usize, group);
+        for j in 0..n {
+            let column = &front[form.origin(start + j) + start + j..];
+            dense::add_scaled(&mut sum[j * n + j..(j + 1) * n], 1.0, column);
+        }
+    }
+}
+
+/// Collects the preserved vectors on a group from its `members`.
+fn gather_preserved(
+    recipe: &Recipe<'_>,
+    below: Option<&Below>,
+    members: &[u32],
+    preserved: &mut [f64],
+) {
+    let mut entries = preserved.iter_mut();
+    for k in 0..recipe.preserved_count() {
+        for member in members.iter().map(|&member| member as usize) {
+            let values = match below {
+                None if k == 0 => &[1.0][..],
+                None => &recipe.preserved[k - 1][member..=member],
+                Some(Below { active: Active { shapes, groups, .. }, .. }) => {
+                    &groups.preserved(member)[k * shapes.size(member)..][..groups.kept(member)]
+                }
+            };
+            for (value, entry) in values.iter().zip(&mut entries) {
+                *entry = *value;
+            }
+        }
+    }
+}
+
+/// U = L⁻ᵀ, where D = L Lᵀ.
+fn choose_triangle(
+    block: &mut [f64],
+    n: usize,
+    record: &mut Record<'_>,
+    pivots: &mut LogProduct,
+) -> Result<(), NotPositive> {
+    if let [entry] = block {
+        pivots.push_pivot(*entry)?;
+        *entry = entry.sqrt();
+        record.square[0] = 1.0 / *entry;
+    } else {
+        dense::factor_columns(view_mut(block, n, n), pivots)?;
+        dense::invert_transposed(view(block, n, n), record.square);
+    }
+    for v in record.preserved.chunks_exact_mut(n.max(1)) {
+        for j in 0..n {
+            v[j] = dense::dot(&block[j * n + j..(j + 1) * n], &v[j..]);
+        }
+    }
+    Ok(())
+}
+
+/// U is one over the root of the diagonal if it `is_scaled`, and else the identity.
+fn choose_weights(
+    block: &[f64],
+    is_scaled: bool,
+    record: &mut Record<'_>,
+    pivots: &mut LogProduct,
+) -> Result<(), NotPositive> {
+    let (n, weights) = (record.weights.len(), &mut *record.weights);
+    weights.fill(1.0);
+    if is_scaled {
+        for (weight, &entry) in weights.iter_mut().zip(block.iter().step_by(n + 1)) {
+            pivots.push_pivot(entry)?;
+            *weight = 1.0 / entry.sqrt();
+        }
+    }
+    for j in 0..n {
+        for i in j..n {
+            let entry = block[j * n + i] * weights[i] * weights[j];
+            (record.square[j * n + i], record.square[i * n + j]) = (entry, entry);
+        }
+    }
+    Ok(())
+}
+
+fn scale_by_weights(
+    shapes: &Shapes,
+    groups: &Groups,
+    cell: usize,
+    front: &mut [f64],
+    scratch: &mut Scratch,
+) {
+    let (form, weights) = (shapes.form(cell), scratch.first.scratch(shapes.of(cell).front));
+    for block in shapes.blocks(cell) {
+        weights[block.rows()].copy_from_slice(&groups.weights(block.group)[..block.size]);
+    }
+    for j in 0..weights.len() {
+        for (entry, weight) in front[form.origin(j) + j..].iter_mut().zip(&weights[j..]) {
+            *entry *= weight * weights[j];
+        }
+    }
+}
+
+/// Two products from the right, with a transposition between them. Each runs over whole tiles of
+/// rows, and what that spoils beyond its triangle is mirrored over.
+fn scale_by_triangles(
+    recipe: &Recipe<'_>,
+    shapes: &Shapes,
+    groups: &Groups,
+    cell: usize,
+    front: &mut [f64],
+    scratch: &mut Scratch,
+) {
+    let (form, side) = (shapes.form(cell), shapes.form(cell).side());
+    let (front, summary) = front.split_at_mut(form.entries());
+    let square = scratch.second.scratch(side * side);
+    form.unpack(front, square);
+    for block in shapes.blocks(cell) {
+        for j in block.rows() {
+            square[j * side..][j..block.end()].fill(0.0);
+        }
+    }
+
+    let mut e = view_mut(square, side, side);
+    let u = |block: Block| view(groups.square(block.group), block.size, block.size);
+    for block in shapes.blocks(cell) {
+        let below = e.rb_mut().get_mut(block.end() / 4 * 4.., block.rows());
+        dense::multiply_by_upper(below, u(block), &mut scratch.first);
+    }
+    dense::mirror_lower(e.rb_mut());
+    for block in shapes.blocks(cell) {
+        let above = e.rb_mut().get_mut(..block.start.next_multiple_of(4), block.rows());
+        dense::multiply_by_upper(above, u(block), &mut scratch.first);
+    }
+    dense::mirror_upper(e.rb_mut());
+
+    if recipe.compression == Compression::Orthogonal {
+        summarize(recipe, shapes, groups, cell, e.rb(), summary, &mut scratch.first);
+    }
+    form.pack(square, front);
+}

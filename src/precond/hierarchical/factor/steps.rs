@@ -1,0 +1,75 @@
+//! All that a factorization stores.
+
+use super::cells::{CellAction, apply_cells};
+use super::corrections::Corrections;
+use super::groups::invert_transforms;
+use super::leaves::{LeafBatch, apply_leaves};
+use super::routes::{Chunk, Routes};
+use crate::containers::buffer::Buffer;
+use crate::linalg::dense::panel::{PanelValues, SLACK};
+use crate::simd::Stored;
+use std::sync::OnceLock;
+
+/// The steps of every level, for the matrix times `scale`.
+pub(crate) struct Steps<T> {
+    pub levels: Vec<LevelSteps<T>>,
+    /// The slot of each unknown in the finest level.
+    pub slots: Vec<u32>,
+    pub scale: f64,
+}
+
+pub(crate) struct LevelSteps<T> {
+    pub routes: Routes,
+    /// The cell steps of the finest level. Other levels have `panels`.
+    pub leaves: Vec<LeafBatch>,
+    pub panels: Buffer<T>,
+    pub transforms: Buffer<T>,
+    pub corrections: Option<Corrections<T>>,
+    /// V⁻ᵀ for each group. Only products with G need it, so it is formed on first use.
+    inverse_transforms: OnceLock<Vec<f64>>,
+}
+
+impl<T: Stored> LevelSteps<T> {
+    /// With room for so many entries of panels and of transforms, which is mapped but not touched.
+    pub fn new(routes: Routes, panels: usize, transforms: usize) -> Self {
+        Self {
+            routes,
+            leaves: Vec::new(),
+            panels: Buffer::zeroed(panels + SLACK),
+            transforms: Buffer::zeroed(transforms + SLACK),
+            corrections: None,
+            inverse_transforms: OnceLock::new(),
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        let cells = self.leaves.iter().map(LeafBatch::bytes).sum::<usize>() + self.panels.bytes();
+        let corrections = self.corrections.as_ref().map_or(0, Corrections::bytes);
+        self.routes.bytes() + cells + self.transforms.bytes() + corrections
+    }
+
+    /// Runs the cell steps of a chunk on its slots.
+    pub(super) fn run_cells<V: PanelValues>(
+        &self,
+        chunk: &Chunk,
+        action: CellAction,
+        slots: &mut [V],
+    ) {
+        if action.is_outward() {
+            slots[chunk.halo()].fill(V::zeroed());
+        }
+        if self.leaves.is_empty() {
+            apply_cells(chunk, &self.panels, action, slots);
+        } else {
+            apply_leaves(chunk, &self.leaves, action, slots);
+        }
+    }
+
+    pub(super) fn inverse_transforms(&self) -> &[f64] {
+        // Not formed within `get_or_init`: rayon may run another product on this thread while it waits.
+        if self.inverse_transforms.get().is_none() {
+            let _ = self.inverse_transforms.set(invert_transforms(&self.routes, &self.transforms));
+        }
+        self.inverse_transforms.get_or_init(Vec::new)
+    }
+}

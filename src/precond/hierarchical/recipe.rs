@@ -1,0 +1,96 @@
+//! The settings of a method as the engine reads them.
+
+use crate::partition::Merging;
+use serde::Deserialize;
+
+/// How [`Phif`](crate::Phif) scales each group before it compresses.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[non_exhaustive]
+pub enum Scaling {
+    /// By the Cholesky factor of the group's diagonal block, as in the paper.
+    #[default]
+    Block,
+    /// By the square root of the diagonal, which is cheaper and less robust.
+    Diagonal,
+}
+
+/// The precision in which [`OrthoPhif`](crate::OrthoPhif) keeps its factors.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[non_exhaustive]
+pub enum Storage {
+    /// Half the memory and traffic, and enough for a preconditioner. Arithmetic is in double
+    /// precision, except on blocks of vectors when eight or more [solves](crate::Context::solves) are to
+    /// come and the matrix is conditioned well enough for CG not to notice.
+    Single,
+    /// For tight tolerances and determinants.
+    Double,
+}
+
+/// What [`OrthoPhif`](crate::OrthoPhif) does with the weak couplings of the unknowns that it drops.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[non_exhaustive]
+pub enum Order {
+    /// It discards them, which takes the least memory.
+    First,
+    /// It stores the largest of them. At the same tolerance that about halves the iterations.
+    Second,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Compression {
+    /// An interpolative decomposition of each face.
+    Skeleton,
+    /// An orthogonal basis for every group.
+    Orthogonal,
+}
+
+/// Everything that the engine needs to know of a method.
+pub(super) struct Recipe<'a> {
+    pub name: String,
+    pub notes: Vec<String>,
+    pub tolerance: f64,
+    /// A looser tolerance for the finest level, or 0.
+    pub finest: f64,
+    pub leaf: usize,
+    pub merging: Merging,
+    pub scaling: Option<Scaling>,
+    pub compression: Compression,
+    pub order: Order,
+    pub storage: Storage,
+    /// Whether the leaves also keep what a product with their exact Schur complement needs.
+    pub reduces: bool,
+    /// Vectors v, besides the constant, for which an orthogonal compression keeps F v = A v.
+    pub preserved: &'a [Vec<f64>],
+}
+
+impl Recipe<'_> {
+    pub fn tolerance_at(&self, depth: usize) -> f64 {
+        self.tolerance.max(self.finest * tune("DECAY", 0.75).powi(depth as i32))
+    }
+
+    /// The least singular value whose coupling is kept or, to second order, stored.
+    pub fn least_stored_at(&self, depth: usize) -> f64 {
+        match self.order {
+            Order::First => self.tolerance_at(depth),
+            Order::Second => tune("NEAR", 0.25) * self.tolerance_at(depth),
+        }
+    }
+
+    /// A Gram matrix squares the singular values, so it resolves them only down to here.
+    pub fn uses_gram(&self) -> bool {
+        self.tolerance >= 5e-7
+    }
+
+    /// How many vectors are preserved, with the constant.
+    pub fn preserved_count(&self) -> usize {
+        match self.compression {
+            Compression::Skeleton => 0,
+            Compression::Orthogonal => 1 + self.preserved.len(),
+        }
+    }
+}
+
+// TEMP
+pub(crate) fn tune(name: &str, default: f64) -> f64 {
+    std::env::var(name).map_or(default, |v| v.parse().unwrap())
+}

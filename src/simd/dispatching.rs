@@ -1,0 +1,44 @@
+//! The choice of instructions at run time.
+
+/// Makes a closure `FnOnce` and no more. Any other is called through a shim that may not be
+/// inlined, and its body would then be compiled without the target's features.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub(crate) fn once<R, F: FnOnce() -> R>(closure: F) -> F {
+    closure
+}
+
+/// Evaluates the body with AVX2 if the processor has it, and else with portable code.
+macro_rules! dispatch {
+    (|$simd:pat_param| $body:expr) => {
+        $crate::simd::dispatch!([V3] |$simd| $body)
+    };
+    ([$($instructions:ident),*] |$simd:pat_param| $body:expr) => {
+        'dispatch: {
+            $(
+                #[cfg(target_arch = "x86_64")]
+                if let Some(found) = pulp::x86::$instructions::try_new() {
+                    break 'dispatch found.vectorize($crate::simd::once(
+                        #[inline(always)]
+                        || {
+                            let $simd = found;
+                            $body
+                        },
+                    ));
+                }
+            )*
+            let $simd = $crate::simd::Portable::<false>;
+            $body
+        }
+    };
+}
+
+/// As [`dispatch`], but it tries AVX-512 first. That is a third copy of the body to compile, which
+/// pays only where arithmetic, and not memory, sets the pace.
+macro_rules! dispatch_wide {
+    (|$simd:pat_param| $body:expr) => {
+        $crate::simd::dispatch!([V4, V3] | $simd | $body)
+    };
+}
+
+pub(crate) use {dispatch, dispatch_wide};
