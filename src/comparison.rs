@@ -2,12 +2,12 @@
 
 use crate::error::Result;
 use crate::io::output::Folder;
-use crate::krylov::{KrylovSolver, Verified};
+use crate::krylov::{Cg, KrylovSolver, Verified};
 use crate::memory::MemoryLimit;
 use crate::precond::Method;
 use crate::problem::Problem;
 use crate::report::Report;
-use crate::task::{self, Bench};
+use crate::task::{self, Assembled, Bench};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -30,11 +30,14 @@ pub struct Comparison<'a> {
     problem: Problem,
     methods: Vec<Box<dyn Method + 'a>>,
     solver: Option<Box<dyn KrylovSolver + 'a>>,
+    tolerance: Option<f64>,
+    keeps: Option<NameFilter<'a>>,
     output: Option<PathBuf>,
     memory_limit: Option<usize>,
     progress: Progress<'a>,
 }
 
+type NameFilter<'a> = Box<dyn Fn(&str) -> bool + 'a>;
 type Progress<'a> = Box<dyn Fn(&str, f64) + 'a>;
 
 impl<'a> Comparison<'a> {
@@ -44,6 +47,8 @@ impl<'a> Comparison<'a> {
             problem,
             methods: Vec::new(),
             solver: None,
+            tolerance: None,
+            keeps: None,
             output: None,
             memory_limit: None,
             progress: Box::new(|_, _| ()),
@@ -61,6 +66,19 @@ impl<'a> Comparison<'a> {
     #[must_use]
     pub fn with_solver(self, solver: impl KrylovSolver + 'a) -> Self {
         Self { solver: Some(Box::new(Verified(solver))), ..self }
+    }
+
+    /// Sets the relative residual to reach if no solver is named, and leaves the choice of one open.
+    #[must_use]
+    pub fn with_tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance: Some(tolerance), ..self }
+    }
+
+    /// Keeps in the [report](Report::arrays) the arrays whose names `keeps` accepts. By default it
+    /// keeps none, as those of a large scan take more memory than solving for them does.
+    #[must_use]
+    pub fn with_arrays(self, keeps: impl Fn(&str) -> bool + 'a) -> Self {
+        Self { keeps: Some(Box::new(keeps)), ..self }
     }
 
     /// Writes the solution and the report into `folder`, which is created if need be.
@@ -94,13 +112,10 @@ impl<'a> Comparison<'a> {
     /// # Errors
     /// As for [`run`](Self::run).
     pub fn export(&self, folder: impl AsRef<Path>) -> Result<Report> {
-        let memory = self.memory();
-        let exported = self.problem.model(memory).and_then(|model| {
-            let mut folder = Folder::create(folder.as_ref())?;
-            let findings = task::export(&model, memory, &mut folder)?;
-            Ok(Report::new(self.problem.title(), &findings, Some(&folder)))
-        });
-        exported.map_err(|error| self.problem.locate(error))
+        let assembled = Assembled::new(&self.problem, self.memory())?;
+        let mut folder = Folder::create(folder.as_ref())?;
+        let findings = assembled.export(&mut folder)?;
+        Ok(Report::new(self.problem.title(), &findings, Some(&folder)))
     }
 
     fn memory(&self) -> MemoryLimit {
@@ -108,6 +123,9 @@ impl<'a> Comparison<'a> {
     }
 
     fn perform(&self) -> Result<Report> {
+        if let Some(tolerance) = self.tolerance {
+            Cg::default().with_tolerance(tolerance).validate()?;
+        }
         (self.progress)("reading", 0.0);
         let (memory, started) = (self.memory(), Instant::now());
         let model = self.problem.model(memory)?;
@@ -121,7 +139,9 @@ impl<'a> Comparison<'a> {
                 .chain(self.methods.iter().map(|method| &**method))
                 .collect(),
             solver: self.solver.as_deref().or(solver.as_deref()),
+            tolerance: self.tolerance,
             accuracy: self.problem.accuracy()?,
+            keeps: self.keeps.as_deref(),
             wants_line_up: self.problem.is_bare_matrix(),
             memory,
             progress: &*self.progress,

@@ -31,7 +31,9 @@
 //!
 //! | To | See |
 //! |---|---|
-//! | run a problem file, with your own methods beside the built-in ones | [`Problem`], [`Comparison`], [`Report`] |
+//! | describe a problem in code | [`problem`] |
+//! | get its system, or the arrays of its solution | [`Assembled`], [`Arrays`] |
+//! | run a problem, with your own methods beside the built-in ones | [`Problem`], [`Comparison`], [`Report`] |
 //! | pick a preconditioner | [`Multigrid`], [`OrthoPhif`], [`Phif`], [`Hif`], [`Amg`], [`Cholesky`], [`Lu`], [`IncompleteCholesky`], [`IncompleteLu`], [`BlockJacobi`], [`Diagonal`] |
 //! | pick a solver | [`Cg`], [`Minres`], [`Gmres`], [`BiCgStab`], [`solve_many`] |
 //! | draw samples or take a determinant | [`Factorization`], [`SquareRoot`] |
@@ -57,7 +59,7 @@ mod linalg;
 mod memory;
 mod partition;
 mod precond;
-mod problem;
+pub mod problem;
 mod report;
 mod simd;
 mod system;
@@ -66,6 +68,7 @@ mod task;
 pub use comparison::Comparison;
 pub use discretize::Summary;
 pub use error::{Error, ErrorKind};
+pub use io::arrays::Arrays;
 pub use io::output::abandon_output;
 pub use krylov::{
     BiCgStab, Cg, Gmres, KrylovSolver, Minres, Observer, Outcome, Status, solve_many,
@@ -87,7 +90,7 @@ pub use precond::{
 pub use problem::Problem;
 pub use report::Report;
 pub use system::System;
-pub use task::{Effective, History, Inversion, Run, Statistics};
+pub use task::{Assembled, Effective, History, Inversion, Run, Statistics};
 
 // The traits and types above are written in terms of these two.
 pub use {faer, sprs};

@@ -1,6 +1,6 @@
 //! Counts allocations. It is a program of its own because it replaces the global allocator.
 
-use phif::{Cg, Context, KrylovSolver, OrthoPhif, System};
+use phif::{Cg, Context, KrylovSolver, Method, OrthoPhif, Preconditioner, System};
 use std::alloc::{GlobalAlloc, Layout};
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -34,14 +34,17 @@ static ALLOCATOR: Counting = Counting;
 fn cg_allocates_nothing_per_iteration() {
     fixtures::on_threads(2, || {
         let system: System = fixtures::grid_system(&[250, 250], 2.0);
-        let factorization =
-            OrthoPhif::default().with_tolerance(0.5).factor(&system, &Context::default()).unwrap();
-        for width in [1, 8] {
+        let (method, context) = (OrthoPhif::default().with_tolerance(0.5), Context::default());
+        let whole = method.factor(&system, &context).unwrap();
+        let reduced = method.build(&system, &context).unwrap();
+        let cases: [(&dyn Preconditioner, usize); 4] =
+            [(&whole, 1), (&whole, 8), (&*reduced, 1), (&*reduced, 8)];
+        for (preconditioner, width) in cases {
             let (b, mut counts) =
                 (fixtures::uniform(width * system.size(), 1), Vec::with_capacity(1000));
             let outcomes = Cg::default().solve_block(
                 &system,
-                &factorization,
+                preconditioner,
                 &b,
                 &mut vec![0.0; b.len()],
                 width,

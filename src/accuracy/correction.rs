@@ -1,13 +1,12 @@
 //! One round of refinement: solves A d = r roughly, adds d, and says how much error is left.
 
 use super::gauge::Gauge;
-use super::islands::Islands;
 use crate::containers::buffer::Buffer;
 use crate::krylov::{KrylovSolver, Lanczos};
 use crate::linalg::traits::operator::Operator;
 use crate::linalg::traits::preconditioner::Preconditioner;
 use crate::linalg::vector::{add_scaled, dot, largest, norm, scale, sweep, unit_scale, update};
-use crate::system::System;
+use crate::system::{Islands, System};
 use std::cell::Cell;
 use std::ops::ControlFlow;
 

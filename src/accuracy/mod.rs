@@ -6,7 +6,6 @@
 mod balance;
 mod correction;
 mod gauge;
-mod islands;
 mod refine;
 
 pub(crate) use balance::{Balance, Flows, MatrixBalance, NetworkBalance, Wanted};

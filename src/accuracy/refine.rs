@@ -2,7 +2,6 @@
 
 use super::correction::{Reinforced, Round, Spectrum};
 use super::gauge::Gauge;
-use super::islands::Islands;
 use super::{Balance, Wanted};
 use crate::containers::buffer::Buffer;
 use crate::krylov::{KrylovSolver, Outcome};
@@ -10,7 +9,7 @@ use crate::linalg::sparse::GRAIN;
 use crate::linalg::traits::preconditioner::Preconditioner;
 use crate::linalg::vector::wide::WideVector;
 use crate::linalg::vector::{largest, sweep};
-use crate::system::System;
+use crate::system::{Islands, System};
 use rayon::prelude::*;
 
 const MOST_ROUNDS: usize = 16;

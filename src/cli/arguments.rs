@@ -6,6 +6,7 @@ use std::path::PathBuf;
 /// Solves -div(a grad u) + b u = f and compares preconditioners.
 #[derive(Parser)]
 #[command(
+    name = "phif",
     version,
     arg_required_else_help = true,
     after_help = "To start: phif --example highcontrast3d > p.ron && phif p.ron"

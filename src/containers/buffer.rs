@@ -1,18 +1,27 @@
-//! Zeroed arrays that ask for huge pages when they are large.
+//! Zeroed arrays that start on a cache line, and ask for huge pages when they are large.
 //!
-//! Touching fresh memory in 4 kB pages costs more than most kernels spend on it. A large buffer
-//! also goes back to the system as soon as it is dropped, which keeps the peak low.
+//! A SIMD store across two lines takes twice as long. Touching fresh memory in 4 kB pages costs more
+//! than most kernels spend on it. A large buffer also goes back to the system as soon as it is
+//! dropped, which keeps the peak low.
 
-use bytemuck::Pod;
+use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use memmap2::MmapMut;
-use std::ops::{Deref, DerefMut};
+use std::marker::PhantomData;
+use std::ops::{Deref, DerefMut, Range};
 
 pub(crate) const HUGE_PAGE: usize = 2 << 20;
 const CACHE_LINE: usize = 64;
 
-pub(crate) enum Buffer<T> {
-    Heap(Vec<T>),
-    Mapped { pages: MmapMut, len: usize },
+pub(crate) struct Buffer<T> {
+    storage: Storage,
+    /// The bytes of the storage that hold the items.
+    used: Range<usize>,
+    items: PhantomData<T>,
+}
+
+enum Storage {
+    Heap(Vec<u64>),
+    Mapped(MmapMut),
 }
 
 impl<T: Pod> Buffer<T> {
@@ -24,32 +33,32 @@ impl<T: Pod> Buffer<T> {
             // Only a hint: where it is refused the buffer has small pages.
             #[cfg(target_os = "linux")]
             let _ = pages.advise(memmap2::Advice::HugePage);
-            return Self::Mapped { pages, len };
+            return Self { storage: Storage::Mapped(pages), used: 0..bytes, items: PhantomData };
         }
-        Self::Heap(vec![T::zeroed(); len])
+        let words = vec![0; (bytes + CACHE_LINE).div_ceil(size_of::<u64>())];
+        let start = words.as_ptr().addr().wrapping_neg() % CACHE_LINE;
+        Self { storage: Storage::Heap(words), used: start..start + bytes, items: PhantomData }
     }
 
-    /// `len` entries for scratch, from the start of a cache line. Their contents are unspecified.
+    /// `len` entries for scratch. Their contents are unspecified.
     pub fn scratch(&mut self, len: usize) -> &mut [T] {
-        let padded = len + CACHE_LINE / size_of::<T>();
-        if self.len() < padded {
+        if self.len() < len {
             *self = Self::default();
             // Mapped pages cost nothing until they are touched, and growing again would clear them anew.
-            let is_mapped = padded * size_of::<T>() >= HUGE_PAGE;
-            *self = Self::zeroed(if is_mapped { 2 * padded } else { padded + padded / 8 });
+            let is_mapped = len * size_of::<T>() >= HUGE_PAGE;
+            *self = Self::zeroed(if is_mapped { 2 * len } else { len + len / 8 });
         }
-        let start = self.as_ptr().addr().wrapping_neg() % CACHE_LINE / size_of::<T>();
-        &mut self[start..start + len]
+        &mut self[..len]
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val::<[T]>(self)
+        self.used.len()
     }
 }
 
 impl<T> Default for Buffer<T> {
     fn default() -> Self {
-        Self::Heap(Vec::new())
+        Self { storage: Storage::Heap(Vec::new()), used: 0..0, items: PhantomData }
     }
 }
 
@@ -58,21 +67,21 @@ impl<T: Pod> Deref for Buffer<T> {
 
     #[inline]
     fn deref(&self) -> &[T] {
-        match self {
-            Self::Heap(items) => items,
-            Self::Mapped { pages, len } => bytemuck::cast_slice(&pages[..len * size_of::<T>()]),
-        }
+        let bytes: &[u8] = match &self.storage {
+            Storage::Heap(words) => cast_slice(words),
+            Storage::Mapped(pages) => pages,
+        };
+        cast_slice(&bytes[self.used.clone()])
     }
 }
 
 impl<T: Pod> DerefMut for Buffer<T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut [T] {
-        match self {
-            Self::Heap(items) => items,
-            Self::Mapped { pages, len } => {
-                bytemuck::cast_slice_mut(&mut pages[..*len * size_of::<T>()])
-            }
-        }
+        let bytes: &mut [u8] = match &mut self.storage {
+            Storage::Heap(words) => cast_slice_mut(words),
+            Storage::Mapped(pages) => pages,
+        };
+        cast_slice_mut(&mut bytes[self.used.clone()])
     }
 }

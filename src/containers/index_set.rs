@@ -1,5 +1,6 @@
 //! A subset of 0..n in two bits for each index, which tells at once how many members precede one.
 
+use super::parallel::map_each;
 use rayon::prelude::*;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -21,13 +22,13 @@ const GRAIN: usize = 64;
 impl IndexSet {
     /// The indices below `bound`, which is below 2³², that are members.
     pub fn new(bound: usize, is_member: impl Fn(usize) -> bool + Sync) -> Self {
-        Self::of_words(bound, |word| {
+        Self::of_words(bound, &|word| {
             let indices = 64 * word..bound.min(64 * word + 64);
             indices.fold(0, |bits, index| bits | u64::from(is_member(index)) << (index % 64))
         })
     }
 
-    fn of_words(bound: usize, bits: impl Fn(usize) -> u64 + Sync) -> Self {
+    fn of_words(bound: usize, bits: &(dyn Fn(usize) -> u64 + Sync)) -> Self {
         // The word beyond the last index lets `rank` take the bound itself.
         let words = (0..bound / 64 + 1).into_par_iter().with_min_len(GRAIN);
         let mut words: Vec<Word> = words.map(|word| Word { bits: bits(word), before: 0 }).collect();
@@ -41,7 +42,7 @@ impl IndexSet {
 
     /// The members that are kept.
     pub fn filtered(&self, is_kept: impl Fn(usize) -> bool + Sync) -> Self {
-        Self::of_words(64 * self.words.len() - 1, |word| {
+        Self::of_words(64 * self.words.len() - 1, &|word| {
             self.in_word(word)
                 .fold(0, |bits, index| bits | u64::from(is_kept(index)) << (index % 64))
         })
@@ -92,12 +93,12 @@ impl IndexSet {
         (0..self.words.len()).flat_map(|word| self.in_word(word))
     }
 
-    /// Its members in consecutive parts, which do not depend on the threads.
-    pub fn parts(&self) -> impl IndexedParallelIterator<Item = impl Iterator<Item = usize>> {
-        let part = |first: usize| {
-            (first..self.words.len().min(first + GRAIN)).flat_map(|word| self.in_word(word))
-        };
-        (0..self.words.len()).into_par_iter().step_by(GRAIN).map(part)
+    /// Folds the members of each of its consecutive parts, which do not depend on the threads.
+    pub fn fold_parts(&self, start: f64, step: impl Fn(f64, usize) -> f64 + Sync) -> Vec<f64> {
+        map_each(self.words.len().div_ceil(GRAIN), &|part| {
+            let words = part * GRAIN..self.words.len().min((part + 1) * GRAIN);
+            words.flat_map(|word| self.in_word(word)).fold(start, &step)
+        })
     }
 
     pub fn to_vec(&self) -> Vec<u32> {
@@ -120,7 +121,9 @@ mod tests {
         for bound in [0, 1, 63, 64, 65, 10_000] {
             let set = IndexSet::new(bound, |k| k % 3 != 1).filtered(|k| k % 7 != 0);
             let list: Vec<usize> = (0..bound).filter(|k| k % 3 != 1 && k % 7 != 0).collect();
-            assert_eq!(set.parts().flatten_iter().collect::<Vec<_>>(), list);
+            let sums = set.fold_parts(0.0, |sum, k| sum + k as f64);
+            assert_eq!(sums.iter().sum::<f64>(), list.iter().sum::<usize>() as f64);
+            assert_eq!(Vec::from_iter(set.iter()), list);
             assert!((0..bound + 99).all(|k| set.place_of(k) == list.binary_search(&k).ok()));
             assert_eq!((set.rank(bound), set.len()), (list.len(), list.len()));
         }

@@ -112,12 +112,16 @@ impl Lists {
     pub fn positions_by_key(count: usize, keys: &[u32]) -> Self {
         // Keys come in runs, and a counter that is raised for each would wait on itself.
         let (runs, mut sizes) = (keys.chunk_by(|p, q| p == q), vec![0; count]);
-        runs.clone().for_each(|run| sizes[run[0] as usize] += run.len());
+        for run in runs.clone() {
+            sizes[run[0] as usize] += run.len();
+        }
         let (starts, mut items) = (offsets(sizes), vec![0; keys.len()]);
         let (mut next, mut positions) = (starts.clone(), 0..);
         for run in runs {
             let next = &mut next[run[0] as usize];
-            items[*next..][..run.len()].iter_mut().zip(&mut positions).for_each(|(i, p)| *i = p);
+            for (i, p) in items[*next..][..run.len()].iter_mut().zip(&mut positions) {
+                *i = p;
+            }
             *next += run.len();
         }
         Self { starts, items }

@@ -15,6 +15,10 @@ pub(crate) struct Palette {
     slots: [u8; SLOTS],
 }
 
+/// Writes the codes of a part, and gives the number for each code.
+type EncodePart<'a, const N: usize> =
+    &'a (dyn Fn(usize, &mut [[u8; N]]) -> Option<Vec<f64>> + Sync);
+
 impl Palette {
     const ZERO: Self = Self { values: [0.0; 256], len: 1, slots: [0; SLOTS] };
 
@@ -24,9 +28,7 @@ impl Palette {
         count: usize,
         numbers: impl Fn(usize) -> [f64; N] + Sync,
     ) -> Option<(Vec<[u8; N]>, [f64; 256])> {
-        // Each part has a palette of its own at first.
-        let mut codes = vec![[0; N]; count];
-        let part = |(part, codes): (usize, &mut [[u8; N]])| {
+        Self::encode_parts(count, &|part, codes| {
             dispatch!(|_| {
                 let mut palette = Self::ZERO;
                 for (codes, item) in codes.iter_mut().zip(part * PART..) {
@@ -36,7 +38,16 @@ impl Palette {
                 }
                 Some(palette.values[..palette.len].to_vec())
             })
-        };
+        })
+    }
+
+    /// Each part has a palette of its own at first.
+    fn encode_parts<const N: usize>(
+        count: usize,
+        encode: EncodePart<'_, N>,
+    ) -> Option<(Vec<[u8; N]>, [f64; 256])> {
+        let mut codes = vec![[0; N]; count];
+        let part = |(part, codes): (usize, &mut [[u8; N]])| encode(part, codes);
         let parts: Vec<Vec<f64>> =
             codes.par_chunks_mut(PART).enumerate().map(part).collect::<Option<_>>()?;
         let mut shared = Self::ZERO;

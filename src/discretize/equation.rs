@@ -39,16 +39,19 @@ impl Equation {
 }
 
 /// How a stencil joins two neighbouring values of `a`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
-pub(crate) enum FaceMean {
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[non_exhaustive]
+pub enum FaceMean {
+    /// As two resistances in series, which is exact for layers.
     #[default]
     Harmonic,
+    /// By their average, as the paper does.
     Arithmetic,
 }
 
 impl FaceMean {
     #[inline]
-    pub fn of(self, p: f64, q: f64) -> f64 {
+    pub(crate) fn of(self, p: f64, q: f64) -> f64 {
         match self {
             _ if p == q => p,
             Self::Harmonic => 2.0 / (1.0 / p + 1.0 / q),

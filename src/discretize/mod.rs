@@ -16,7 +16,8 @@ mod summary;
 
 pub(crate) use algebraic::Given;
 pub(crate) use elements::{ElementSpace, FiniteElements};
-pub(crate) use equation::{Boundary, Condition, Equation, FaceMean, Source};
+pub use equation::FaceMean;
+pub(crate) use equation::{Boundary, Condition, Equation, Source};
 pub(crate) use load::Load;
 pub(crate) use numbering::Numbering;
 pub(crate) use snapshot::Snapshot;
@@ -43,7 +44,7 @@ pub(crate) struct Discrete<'a> {
 /// The sites and weights whose sum is the value at a point.
 pub(crate) type Weights = Vec<(usize, f64)>;
 
-pub(crate) trait Scheme: Sync {
+pub(crate) trait Scheme: Send + Sync {
     fn sites(&self) -> &dyn Places;
 
     fn numbering(&self) -> &Numbering;
@@ -66,8 +67,7 @@ pub(crate) trait Scheme: Sync {
         let entry = |site: usize| {
             numbering.is_inside(site).then(|| (site as u32, capacity.at(site) * self.volume(site)))
         };
-        from_rows((count, count), || (), |(), site, row| row.extend(entry(site)))
-            .ok_or_else(too_many_entries)
+        from_rows((count, count), &|site, row| row.extend(entry(site))).ok_or_else(too_many_entries)
     }
 
     /// Whether its datasets can be drawn.

@@ -1,8 +1,7 @@
 //! Which sites are unknowns, and what the others are.
 
 use crate::containers::index_set::IndexSet;
-use crate::linalg::sparse::GRAIN;
-use rayon::prelude::*;
+use crate::containers::parallel::tabulate;
 use std::sync::Arc;
 
 /// A site inside the domain is an unknown, or is held at a prescribed value, or lies idle at zero in
@@ -64,25 +63,22 @@ impl Numbering {
 
     /// The values of the unknowns at their sites, and zero elsewhere.
     pub fn scatter(&self, x: &[f64]) -> Vec<f64> {
-        let sites = (0..self.count).into_par_iter().with_min_len(GRAIN);
-        sites.map(|site| self.unknown_at(site).map_or(0.0, |unknown| x[unknown])).collect()
+        tabulate(self.count, |site| self.unknown_at(site).map_or(0.0, |unknown| x[unknown]))
     }
 
     /// A value for each unknown, from its site.
     pub fn gather(&self, value: impl Fn(usize) -> f64 + Sync) -> Vec<f64> {
-        self.sites.par_iter().with_min_len(GRAIN).map(|&site| value(site as usize)).collect()
+        tabulate(self.sites.len(), |unknown| value(self.sites[unknown] as usize))
     }
 
     /// The sum of `term` over the sites inside the domain, with the same bits on any thread count.
     pub fn sum(&self, term: impl Fn(usize) -> f64 + Sync) -> f64 {
-        let parts: Vec<f64> = self.inside.parts().map(|part| part.map(&term).sum()).collect();
-        parts.iter().sum()
+        self.inside.fold_parts(0.0, |sum, site| sum + term(site)).iter().sum()
     }
 
     /// The largest `term` over the sites inside the domain.
     pub fn largest(&self, term: impl Fn(usize) -> f64 + Sync) -> f64 {
-        let parts =
-            self.inside.parts().map(|part| part.map(&term).fold(f64::NEG_INFINITY, f64::max));
-        parts.reduce(|| f64::NEG_INFINITY, f64::max)
+        let parts = self.inside.fold_parts(f64::NEG_INFINITY, |most, site| most.max(term(site)));
+        parts.into_iter().fold(f64::NEG_INFINITY, f64::max)
     }
 }

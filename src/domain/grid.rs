@@ -4,15 +4,20 @@ use super::{Point, describe_point};
 use serde::Deserialize;
 use std::array::from_fn;
 
+/// A direction of a grid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
-pub(crate) enum Axis {
+#[non_exhaustive]
+pub enum Axis {
+    /// The first, along which arrays run fastest.
     X,
+    /// The second.
     Y,
+    /// The third.
     Z,
 }
 
 impl Axis {
-    pub const NAMES: [&str; 3] = ["x", "y", "z"];
+    pub(crate) const NAMES: [&str; 3] = ["x", "y", "z"];
 }
 
 /// A 2D grid is one cell of unit thickness along z.

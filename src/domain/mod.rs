@@ -10,7 +10,8 @@ mod slice;
 
 pub(crate) use dataset::{Array, Dataset, Fill, Location, Shape};
 pub(crate) use element::{Basis, Kind, MOST_NODES};
-pub(crate) use grid::{Axis, Centering, Grid, GridSites};
+pub use grid::Axis;
+pub(crate) use grid::{Centering, Grid, GridSites};
 pub(crate) use mesh::{Elements, Group, Mesh};
 pub(crate) use slice::Slice;
 

@@ -1,55 +1,105 @@
-//! A formula in x, y, z and t, compiled for a stack machine.
+//! A function of x, y, z and t: text that is compiled for a stack machine, or a user's closure.
 
 use super::syntax::{self, Instruction};
 use crate::domain::Point;
 use crate::error::Result;
+use std::fmt;
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
 
 #[derive(Clone, Debug)]
-pub(crate) struct Formula {
+pub(crate) enum Formula {
+    Program(Program),
+    Closure(Arc<Closure>),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Program {
     /// In postfix order.
-    program: Vec<Instruction>,
+    instructions: Vec<Instruction>,
     stack_size: usize,
+}
+
+type Function = Box<dyn Fn(Point, f64) -> f64 + Send + Sync>;
+
+pub(crate) struct Closure {
+    /// Wrapped so that a `Problem` may still be moved into `catch_unwind`.
+    value: AssertUnwindSafe<Function>,
+    depends_on_time: bool,
+}
+
+impl fmt::Debug for Closure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("..")
+    }
 }
 
 impl Formula {
     pub fn constant(value: f64) -> Self {
-        Self { program: vec![Instruction::Number(value)], stack_size: 1 }
+        Self::Program(Program::new(vec![Instruction::Number(value)]))
     }
 
     pub fn parse(text: &str) -> Result<Self> {
-        let program = syntax::compile(text)?;
-        let heights = program.iter().scan(0, |height, instruction| {
-            *height = match instruction {
-                Instruction::Number(_) | Instruction::Variable(_) => *height + 1,
-                Instruction::Unary(_) => *height,
-                Instruction::Binary(_) => *height - 1,
-                Instruction::Select => *height - 2,
-            };
-            Some(*height)
-        });
-        let stack_size = heights.max().unwrap_or(1);
-        Ok(Self { program, stack_size })
+        Ok(Self::Program(Program::new(syntax::compile(text)?)))
     }
 
-    /// Whether it has the same value everywhere.
+    pub fn closure(
+        depends_on_time: bool,
+        value: impl Fn(Point, f64) -> f64 + Send + Sync + 'static,
+    ) -> Self {
+        let value: Function = Box::new(value);
+        Self::Closure(Arc::new(Closure { value: AssertUnwindSafe(value), depends_on_time }))
+    }
+
+    /// Whether it is known to have the same value everywhere.
     pub fn is_uniform(&self) -> bool {
-        !self.program.iter().any(|step| matches!(step, Instruction::Variable(0..=2)))
+        matches!(self, Self::Program(program) if !(0..3).any(|axis| program.reads(axis)))
     }
 
     pub fn depends_on_time(&self) -> bool {
-        self.program.iter().any(|step| matches!(step, Instruction::Variable(3)))
+        match self {
+            Self::Program(program) => program.reads(3),
+            Self::Closure(closure) => closure.depends_on_time,
+        }
     }
 
     pub fn at(&self, [x, y, z]: Point, time: f64) -> f64 {
-        match self.stack_size {
-            ..=16 => self.run([x, y, z, time], &mut [0.0; 16]),
-            size => self.run([x, y, z, time], &mut vec![0.0; size]),
+        match self {
+            Self::Program(program) if program.stack_size <= 16 => {
+                program.run([x, y, z, time], &mut [0.0; 16])
+            }
+            Self::Program(program) => {
+                program.run([x, y, z, time], &mut vec![0.0; program.stack_size])
+            }
+            Self::Closure(closure) => (closure.value.0)([x, y, z], time),
         }
+    }
+}
+
+impl Program {
+    fn new(instructions: Vec<Instruction>) -> Self {
+        let (mut height, mut stack_size) = (0, 1);
+        for instruction in &instructions {
+            match instruction {
+                Instruction::Number(_) | Instruction::Variable(_) => height += 1,
+                Instruction::Unary(_) => {}
+                Instruction::Binary(_) => height -= 1,
+                Instruction::Select => height -= 2,
+            }
+            stack_size = stack_size.max(height);
+        }
+        Self { instructions, stack_size }
+    }
+
+    fn reads(&self, variable: usize) -> bool {
+        self.instructions
+            .iter()
+            .any(|step| matches!(*step, Instruction::Variable(v) if v == variable))
     }
 
     fn run(&self, variables: [f64; 4], stack: &mut [f64]) -> f64 {
         let mut top = 0;
-        for instruction in &self.program {
+        for instruction in &self.instructions {
             let (taken, value) = match *instruction {
                 Instruction::Number(value) => (0, value),
                 Instruction::Variable(which) => (0, variables[which]),

@@ -8,14 +8,14 @@ mod samples;
 mod syntax;
 
 pub(crate) use formula::Formula;
-pub(crate) use random::{Edges, RandomField};
+pub use random::Edges;
+pub(crate) use random::RandomField;
 pub(crate) use raster::{Extent, Raster};
 pub(crate) use samples::Samples;
 
+use crate::containers::parallel::tabulate;
 use crate::domain::{GridSites, Mesh, Point, brief};
 use crate::error::{Error, Result};
-use crate::linalg::sparse::GRAIN;
-use rayon::prelude::*;
 
 /// A scalar function of position, and perhaps of time.
 #[derive(Clone, Debug)]
@@ -172,8 +172,7 @@ impl Field {
                 Ok(Samples::Uniform(formula.at([0.0; 3], time)))
             }
             Self::Formula(formula) => {
-                let places_in_turn = (0..places.count()).into_par_iter().with_min_len(GRAIN);
-                each(places_in_turn.map(|place| formula.at(places.position(place), time)).collect())
+                each(tabulate(places.count(), |place| formula.at(places.position(place), time)))
             }
             Self::Random(field) => each(
                 places

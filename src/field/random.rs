@@ -81,10 +81,12 @@ fn boundary_nodes(sites: &GridSites) -> Vec<usize> {
 }
 
 /// What the noise is taken to be past a side that is not periodic.
-#[derive(Clone, Copy, Debug, PartialEq, serde::Deserialize)]
-pub(crate) enum Edges {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
+#[non_exhaustive]
+pub enum Edges {
     /// A plain convolution, which leaves a layer of low values along the boundary.
     Zero,
+    /// A reflection, which leaves the field rough throughout.
     Mirror,
 }
 

@@ -2,6 +2,7 @@
 
 use super::Places;
 use crate::containers::palette::Palette;
+use crate::containers::parallel::{map_each, tabulate};
 use crate::linalg::sparse::GRAIN;
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -20,7 +21,7 @@ pub(crate) enum Samples {
 fn table<C: Copy + Sync + Into<usize>>(
     codes: &[C],
     size: usize,
-    value: impl Fn(usize) -> f64,
+    value: &dyn Fn(usize) -> f64,
 ) -> Vec<f64> {
     let mark = |mut seen: Vec<bool>, part: &[C]| {
         for &code in part {
@@ -37,12 +38,12 @@ fn table<C: Copy + Sync + Into<usize>>(
 
 impl Samples {
     pub fn of_bytes(codes: Vec<u8>, value: impl Fn(u8) -> f64) -> Self {
-        let table = table(&codes, 1 << 8, |code| value(code as u8));
+        let table = table(&codes, 1 << 8, &|code| value(code as u8));
         Self::Bytes(Arc::new(codes), Arc::new(std::array::from_fn(|code| table[code])))
     }
 
     pub fn of_words(codes: Vec<u16>, value: impl Fn(u16) -> f64) -> Self {
-        let table = table(&codes, 1 << 16, |code| value(code as u16));
+        let table = table(&codes, 1 << 16, &|code| value(code as u16));
         Self::Words(Arc::new(codes), Arc::new(table))
     }
 
@@ -52,9 +53,7 @@ impl Samples {
             Some((codes, values)) => {
                 Self::of_bytes(codes.into_flattened(), |code| values[usize::from(code)])
             }
-            None => Self::Each(Arc::new(
-                (0..count).into_par_iter().with_min_len(GRAIN).map(&value).collect(),
-            )),
+            None => Self::Each(Arc::new(tabulate(count, value))),
         }
     }
 
@@ -79,14 +78,14 @@ impl Samples {
 
     /// The first place in use whose value is `wanted`.
     pub fn find(&self, places: &dyn Places, wanted: impl Fn(f64) -> bool + Sync) -> Option<usize> {
-        if !self.values().par_chunks(GRAIN).any(|values| values.iter().any(|&value| wanted(value)))
-        {
+        let values = self.values();
+        let occurs_in = |part: usize| values[part * GRAIN..].iter().take(GRAIN).any(|&v| wanted(v));
+        if !map_each(values.len().div_ceil(GRAIN), &occurs_in).contains(&true) {
             return None;
         }
-        let is_hit = |place: usize| wanted(self.at(place)) && places.is_used(place);
-        let first_in =
-            |first: usize| (first..places.count().min(first + GRAIN)).find(|&place| is_hit(place));
-        (0..places.count()).into_par_iter().step_by(GRAIN).find_map_first(first_in)
+        let is_hit = |&place: &usize| wanted(self.at(place)) && places.is_used(place);
+        let first_in = |part: usize| (part * GRAIN..places.count()).take(GRAIN).find(is_hit);
+        map_each(places.count().div_ceil(GRAIN), &first_in).into_iter().flatten().next()
     }
 
     pub fn map(&self, rule: impl Fn(f64) -> f64 + Sync) -> Self {

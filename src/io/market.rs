@@ -44,7 +44,7 @@ pub(crate) fn read_sparse(path: &Path, memory: MemoryLimit) -> Result<Matrix> {
         return Err(Error::input(cause, "check the size line"));
     }
     let by_row = Lists::bucketed(rows, entries.iter().copied());
-    from_rows(shape, || (), |(), i, row| row.extend(&by_row[i])).ok_or_else(too_many_entries)
+    from_rows(shape, &|i, row| row.extend(&by_row[i])).ok_or_else(too_many_entries)
 }
 
 /// The columns of a matrix with `rows` rows, one after another.

@@ -3,8 +3,11 @@
 use crate::error::{Error, Result};
 use serde::Deserialize;
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
-pub(crate) enum Binary {
+/// The type of the numbers in a raw file: unsigned, signed or floating-point, with so many bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum Binary {
     U8,
     I8,
     U16,
@@ -18,15 +21,19 @@ pub(crate) enum Binary {
     F64,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
-pub(crate) enum ByteOrder {
+/// The order of the bytes of such a number.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[non_exhaustive]
+pub enum ByteOrder {
+    /// The least significant comes first.
     #[default]
     Little,
+    /// The most significant comes first.
     Big,
 }
 
 impl Binary {
-    pub fn size(self) -> usize {
+    pub(crate) fn size(self) -> usize {
         match self {
             Self::U8 | Self::I8 => 1,
             Self::U16 | Self::I16 | Self::F16 => 2,
@@ -35,13 +42,13 @@ impl Binary {
         }
     }
 
-    pub fn is_real(self) -> bool {
+    pub(crate) fn is_real(self) -> bool {
         matches!(self, Self::F16 | Self::F32 | Self::F64)
     }
 
     /// The value in `bytes`, which are [`Self::size`] long.
     #[inline]
-    pub fn value(self, bytes: &[u8], order: ByteOrder) -> f64 {
+    pub(crate) fn value(self, bytes: &[u8], order: ByteOrder) -> f64 {
         let bits = order.unsigned(bytes);
         match self {
             Self::U8 | Self::U16 | Self::U32 | Self::U64 => bits as f64,
@@ -59,7 +66,7 @@ impl Binary {
 impl ByteOrder {
     /// The number in at most eight bytes.
     #[inline]
-    pub fn unsigned(self, bytes: &[u8]) -> u64 {
+    pub(crate) fn unsigned(self, bytes: &[u8]) -> u64 {
         let push = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
         match (self, bytes) {
             (Self::Big, _) => bytes.iter().fold(0, push),

@@ -3,6 +3,7 @@
 //! Each array is compressed into a spool file as it comes, a few blocks at a time, so that no array
 //! is ever whole in memory. The file is put together from the spool at the end.
 
+use super::markup::escape;
 use super::output::Spool;
 use crate::domain::{Array, Dataset, Grid, Kind, Location, Mesh, Point, Shape};
 use base64::Engine;
@@ -67,7 +68,7 @@ impl VtkFile {
         let mut file = Self { spool, entries: Vec::new() };
         if let Some(is_hidden) = &dataset.is_hidden {
             let flag = |cell, flag: &mut [u8]| flag[0] = HIDDEN_CELL * u8::from(is_hidden(cell));
-            file.push(Section::CellData, GHOSTS, [dataset.shape.count(Location::Cells), 1], flag)?;
+            file.push(Section::CellData, GHOSTS, [dataset.shape.count(Location::Cells), 1], &flag)?;
         }
         if let Shape::Mesh(mesh) = &dataset.shape {
             file.push_mesh(mesh)?;
@@ -81,7 +82,7 @@ impl VtkFile {
             (Shape::Mesh(mesh), Location::Points) => {
                 let in_file_order =
                     |k: usize, tuple: &mut [f64]| (array.fill)(mesh.file_order[k] as usize, tuple);
-                self.push(Section::PointData, &array.name, size, in_file_order)
+                self.push(Section::PointData, &array.name, size, &in_file_order)
             }
             (_, Location::Points) => self.push(Section::PointData, &array.name, size, &array.fill),
             (_, Location::Cells) => self.push(Section::CellData, &array.name, size, &array.fill),
@@ -93,7 +94,7 @@ impl VtkFile {
         section: Section,
         name: &str,
         [tuples, components]: [usize; 2],
-        fill: impl Fn(usize, &mut [T]) + Sync,
+        fill: &(dyn Fn(usize, &mut [T]) + Sync),
     ) -> io::Result<()> {
         let compress = |block: usize| {
             let mut values = vec![T::default(); components * BLOCK.min(tuples - block * BLOCK)];
@@ -128,14 +129,16 @@ impl VtkFile {
     }
 
     fn push_list<T: Number + Sync>(&mut self, name: &str, values: &[T]) -> io::Result<()> {
-        self.push(Section::Cells, name, [values.len(), 1], |k, value| value[0] = values[k])
+        self.push(Section::Cells, name, [values.len(), 1], &|k, value: &mut [T]| {
+            value[0] = values[k]
+        })
     }
 
     fn push_mesh(&mut self, mesh: &Mesh) -> io::Result<()> {
         let point = |k: usize, tuple: &mut [f64]| {
             tuple.copy_from_slice(&mesh.points[mesh.file_order[k] as usize])
         };
-        self.push(Section::Points, "Points", [mesh.points.len(), 3], point)?;
+        self.push(Section::Points, "Points", [mesh.points.len(), 3], &point)?;
         let mut places = vec![0; mesh.points.len()];
         for (&point, place) in mesh.file_order.iter().zip(0..) {
             places[point as usize] = place;
@@ -232,7 +235,7 @@ impl VtkFile {
 
 impl Entry {
     fn write(&self, spool: &mut Spool, out: &mut dyn Write) -> io::Result<()> {
-        let Self { kind, name, components, .. } = self;
+        let (kind, name, components) = (self.kind, escape(&self.name), self.components);
         write!(
             out,
             "<DataArray type=\"{kind}\" Name=\"{name}\" format=\"binary\" NumberOfComponents=\"{components}\">"

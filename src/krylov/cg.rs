@@ -191,7 +191,9 @@ impl State<'_, '_> {
             (monitor.iterations().max(most), monitor.latest().max(worst))
         });
         if (self.observer)(iterations, residual).is_break() {
-            self.columns.iter_mut().for_each(|column| column.monitor.fail(Fault::Stopped));
+            for column in self.columns.iter_mut() {
+                column.monitor.fail(Fault::Stopped);
+            }
         }
     }
 

@@ -141,7 +141,9 @@ impl Space {
         for k in (0..steps).rev() {
             let column = &self.triangle[k * length..][..=k];
             let y = self.g[k] / column[k];
-            self.g.iter_mut().zip(column).for_each(|(g, entry)| *g -= y * entry);
+            for (g, entry) in self.g.iter_mut().zip(column) {
+                *g -= y * entry;
+            }
             state.advance(y, &self.z[k * n..][..n]);
         }
         if steps > 0 && state.monitor.latest() > 0.9999 * state.monitor.residual_before(steps) {

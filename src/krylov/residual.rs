@@ -1,7 +1,7 @@
 //! True residuals of one vector or of a block, in units that cannot overflow.
 
 use crate::linalg::traits::operator::Operator;
-use crate::linalg::vector::{sweep, unit_scale};
+use crate::linalg::vector::{largest, sweep, unit_scale};
 use crate::linalg::{LANES, Lanes};
 use rayon::prelude::*;
 
@@ -48,7 +48,7 @@ impl<'a> RightHandSides<'a> {
 
     /// Sets `r` to the scaled b - A x, and returns its relative norm.
     pub fn residual(&self, a: &dyn Operator, x: &[f64], r: &mut [f64]) -> Lanes {
-        if x.par_iter().with_min_len(1 << 14).all(|&x| x == 0.0) {
+        if x.par_chunks(1 << 14).all(|part| largest(part) == 0.0) {
             return self.relative(sweep([r], [self.values], &|lane, [r], [b]| {
                 *r = self.units[lane] * b;
                 *r * *r

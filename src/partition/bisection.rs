@@ -30,7 +30,9 @@ pub(super) fn cell_tree(rows: Rows<'_>, guide: Guide<'_>, leaf: usize, merged: u
 
     // A dense row goes to the last leaf: it then joins the cells of its neighbours, not they its.
     let mut owners = vec![(1 << depth) - 1; rows.len()];
-    unknowns.iter().zip(leaves).for_each(|(&unknown, leaf)| owners[unknown as usize] = leaf);
+    for (&unknown, leaf) in unknowns.iter().zip(leaves) {
+        owners[unknown as usize] = leaf;
+    }
     let levels = (1..=depth).rev().step_by(merged as usize);
     let parents =
         levels.map(|depth| (0..1u32 << depth).map(|cell| cell >> merged).collect()).collect();
@@ -95,7 +97,9 @@ fn halves<'a>(
     depth: u32,
 ) -> [(&'a mut [u32], &'a mut [u32]); 2] {
     let (unknowns, leaves) = (unknowns.split_at_mut(middle), leaves.split_at_mut(middle));
-    leaves.1.iter_mut().for_each(|leaf| *leaf |= 1 << (depth - 1));
+    for leaf in leaves.1.iter_mut() {
+        *leaf |= 1 << (depth - 1);
+    }
     [(unknowns.0, leaves.0), (unknowns.1, leaves.1)]
 }
 
@@ -115,10 +119,11 @@ fn by_coordinates(
     let [low, high] = bounding_box(unknowns.iter().map(|&i| points[i as usize]));
     let mut steps = [f64::MIN_POSITIVE; 3];
     for i in unknowns.iter().step_by(n.div_ceil(SAMPLES)).map(|&i| i as usize) {
-        rows.row(i).for_each(|(j, _)| {
-            (0..3)
-                .for_each(|a| steps[a] += (points[j][a] - points[i][a]).abs().min(high[a] - low[a]))
-        });
+        for (j, _) in rows.row(i) {
+            for (a, step) in steps.iter_mut().enumerate() {
+                *step += (points[j][a] - points[i][a]).abs().min(high[a] - low[a]);
+            }
+        }
     }
     let span = |axis: usize| (high[axis] - low[axis]) / steps[axis];
     let axis = (0..3).max_by(|&p, &q| span(p).total_cmp(&span(q))).unwrap_or(0);

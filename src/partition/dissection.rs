@@ -40,7 +40,9 @@ pub(crate) fn dissection_order(geometry: &Geometry, rows: Rows<'_>) -> Vec<usize
                     .chain(unknowns(interior)),
             );
         }
-        next.members.iter().for_each(|groups| merged_groups.push(unknowns(groups)));
+        for groups in next.members.iter() {
+            merged_groups.push(unknowns(groups));
+        }
         (grouping, eliminated, members) = (next.grouping, merged_cells, merged_groups);
     }
     eliminated.items().iter().map(|&unknown| unknown as usize).collect()

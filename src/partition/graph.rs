@@ -15,7 +15,9 @@ impl Graph {
     /// The graph on `unknowns`, in their order.
     pub fn of_matrix(rows: Rows<'_>, unknowns: &[u32]) -> Self {
         let mut numbers = vec![NONE; rows.len()];
-        unknowns.iter().zip(0..).for_each(|(&unknown, number)| numbers[unknown as usize] = number);
+        for (&unknown, number) in unknowns.iter().zip(0..) {
+            numbers[unknown as usize] = number;
+        }
         let mut edges = Lists::default();
         for &i in unknowns {
             let neighbours =

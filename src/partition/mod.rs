@@ -113,11 +113,18 @@ impl CellTree {
 /// Closes the gaps among `labels`, which are below `count`. Returns the new number of each label.
 fn renumber(labels: &mut [u32], count: usize) -> Vec<u32> {
     let mut numbers = vec![NONE; count];
-    labels.iter().for_each(|&label| numbers[label as usize] = 0);
-    let used =
-        numbers.iter_mut().filter(|number| **number == 0).zip(0..).map(|(n, i)| *n = i).count();
-    if used < count {
-        labels.iter_mut().for_each(|label| *label = numbers[*label as usize]);
+    for &label in labels.iter() {
+        numbers[label as usize] = 0;
+    }
+    let mut used = 0;
+    for number in numbers.iter_mut().filter(|number| **number == 0) {
+        *number = used;
+        used += 1;
+    }
+    if (used as usize) < count {
+        for label in labels.iter_mut() {
+            *label = numbers[*label as usize];
+        }
     }
     numbers
 }

@@ -67,7 +67,9 @@ impl<'a> Cut<'a> {
             };
             let (across, all) = edges.iter().fold((0, 0), add);
             cut.gains.push(across as i32 - (all - across) as i32);
-            cut.boundary.extend((across > 0).then_some(v as u32));
+            if across > 0 {
+                cut.boundary.push(v as u32);
+            }
             cut.weight += i64::from(across) * i64::from(side);
             cut.imbalance += if side { weight } else { -weight };
             (total, heaviest) = (total + weight, weight.max(heaviest));
@@ -140,7 +142,9 @@ impl<'a> Cut<'a> {
             }
             best = best.min((self.cost(), moves.len()));
         }
-        moves.drain(best.1..).for_each(|v| self.flip(v as usize));
+        for v in moves.drain(best.1..) {
+            self.flip(v as usize);
+        }
         if !moves.is_empty() {
             self.boundary
                 .extend(moves.iter().flat_map(|&v| &graph.edges[v as usize]).map(|edge| edge.0));

@@ -127,7 +127,9 @@ impl Blocks {
         let parts = factors.iter().zip(split_by(x, factors.iter().map(Envelope::size)));
         for ((factor, x), batch) in parts.zip(first..) {
             for (lane, number) in (batch * LANES..self.boxes.len()).take(LANES).enumerate() {
-                x.iter_mut().zip(&self.boxes[number]).for_each(|(x, &i)| x[lane] = r[i as usize]);
+                for (x, &i) in x.iter_mut().zip(&self.boxes[number]) {
+                    x[lane] = r[i as usize];
+                }
             }
             dispatch!(|simd| {
                 factor.solve(LaneByLane(simd), x);

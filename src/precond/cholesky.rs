@@ -54,7 +54,9 @@ impl Method for Cholesky {
         context.require_memory(copies)?;
         let order = dissection_order(system.geometry(), matrix.rows);
         let mut places = vec![0; n];
-        order.iter().enumerate().for_each(|(place, &unknown)| places[unknown] = place);
+        for (place, &unknown) in order.iter().enumerate() {
+            places[unknown] = place;
+        }
         let upper = |j: usize| matrix.row(j).take_while(move |entry| entry.0 <= j);
         let starts = crate::containers::lists::offsets((0..n).map(|j| upper(j).count()));
         let (rows, entries): (Vec<usize>, Vec<f64>) = (0..n).flat_map(upper).unzip();
@@ -223,12 +225,16 @@ impl SquareRoot for Supernodal {
         let (permuted, spare) = work.scratch(2 * x.len()).split_at_mut(x.len());
         let places =
             || self.order.iter().flat_map(|unknown| unknown * width..(unknown + 1) * width);
-        permuted.iter_mut().zip(places()).for_each(|(entry, k)| *entry = units * x[k]);
+        for (entry, k) in permuted.iter_mut().zip(places()) {
+            *entry = units * x[k];
+        }
         sweeps
             .iter()
             .filter(|_| width > 0)
             .for_each(|&sweep| self.sweep(sweep, permuted, width, spare));
-        permuted.iter().zip(places()).for_each(|(entry, k)| y[k] = *entry);
+        for (entry, k) in permuted.iter().zip(places()) {
+            y[k] = *entry;
+        }
     }
 
     fn log_determinant(&self) -> f64 {

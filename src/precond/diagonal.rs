@@ -48,7 +48,9 @@ impl Method for Diagonal {
     ) -> Result<BoxedPreconditioner<'a>> {
         context.require_memory(system.size() * size_of::<f64>())?;
         let mut inverses = system.rows().diagonal();
-        inverses.iter_mut().for_each(|d| *d = if *d == 0.0 { 1.0 } else { 1.0 / d.abs() });
+        for d in inverses.iter_mut() {
+            *d = if *d == 0.0 { 1.0 } else { 1.0 / d.abs() };
+        }
         Ok(Box::new(InverseDiagonal(inverses)))
     }
 }
@@ -69,7 +71,9 @@ impl Preconditioner for InverseDiagonal {
         }
         let rows = z.par_chunks_mut(width).zip(r.par_chunks(width)).zip(&self.0);
         rows.with_min_len(GRAIN).for_each(|((z, r), inverse)| {
-            z.iter_mut().zip(r).for_each(|(z, r)| *z = r * inverse);
+            for (z, r) in z.iter_mut().zip(r) {
+                *z = r * inverse;
+            }
         });
     }
 

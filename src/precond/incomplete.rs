@@ -102,7 +102,9 @@ impl Triangles {
         for i in 0..n {
             // Updates outside the pattern land in `work` too, but are overwritten before use.
             work[i] = 0.0;
-            row(i).for_each(|(j, value)| work[j] = value);
+            for (j, value) in row(i) {
+                work[j] = value;
+            }
             let reference = if work[i] == 0.0 {
                 row(i).fold(0.0, |most, entry| entry.1.abs().max(most))
             } else {
@@ -111,7 +113,9 @@ impl Triangles {
             work[i] += shift * reference;
             for (k, _) in row(i).take_while(|entry| entry.0 < i) {
                 work[k] *= factors.inverse_pivots[k];
-                factors.upper[k].iter().for_each(|&(j, value)| work[j as usize] -= work[k] * value);
+                for &(j, value) in factors.upper[k].iter() {
+                    work[j as usize] -= work[k] * value;
+                }
             }
             factors.inverse_pivots.push(
                 (size(work[i]) > LEAST_PIVOT * reference.abs() && work[i].is_finite())

@@ -1,7 +1,7 @@
 //! Turns the fields and boundary conditions of a problem file into values.
 
 use super::literals::{Entries, Literal};
-use super::schema;
+use super::schema::{self, Value};
 use crate::discretize::{Boundary, Condition};
 use crate::error::{Error, Result};
 use crate::field::{Conductivity, Edges, Field, Formula, RandomField, Raster};
@@ -19,7 +19,7 @@ pub(super) struct Fields<'a> {
     /// The grid's cell counts, if the problem gives them.
     pub cells: Option<&'a [usize]>,
     pub memory: MemoryLimit,
-    /// The files read so far, by the settings that they were read with.
+    /// The arrays, and the files read so far by the settings that they were read with.
     pub rasters: Vec<(String, Raster)>,
     pub notes: Vec<String>,
 }
@@ -80,7 +80,7 @@ impl Fields<'_> {
         }
     }
 
-    fn read(&mut self, path: &str, request: &Request<'_>) -> Result<Raster> {
+    fn read(&mut self, path: &Path, request: &Request<'_>) -> Result<Raster> {
         let key = format!("{path:?} {:?} {:?}", request.array, request.raw);
         if let Some(known) = self.rasters.iter().find(|known| known.0 == key) {
             return Ok(known.1.clone());
@@ -153,7 +153,12 @@ impl Fields<'_> {
                     Error::input("the threshold is not finite", "give a number").under("at")
                 );
             }
+            schema::Field::Array(ref raster) => {
+                self.rasters.push((String::new(), raster.clone()));
+                Field::Raster(raster.clone())
+            }
             schema::Field::Constant(value) => Field::constant(value),
+            schema::Field::Closure(ref closure) => Field::Formula(closure.clone()),
             schema::Field::Formula(ref text) => Field::Formula(Formula::parse(text)?),
             schema::Field::HighContrast { low, high, edges, width, seed } => {
                 Field::Random(RandomField::HighContrast {
@@ -219,9 +224,10 @@ pub(super) fn boundaries(
 }
 
 fn condition(written: &schema::Condition) -> Result<Condition> {
-    let formula = |literal: &Literal| match literal {
-        Literal::Number(value) => Ok(Formula::constant(*value)),
-        Literal::Text(text) => Formula::parse(text),
+    let formula = |value: &Value| match value {
+        Value::Number(value) => Ok(Formula::constant(*value)),
+        Value::Text(text) => Formula::parse(text),
+        Value::Closure(closure) => Ok(closure.clone()),
     };
     Ok(match written {
         schema::Condition::Dirichlet(value) => Condition::Dirichlet(formula(value)?),
@@ -231,7 +237,7 @@ fn condition(written: &schema::Condition) -> Result<Condition> {
         }
         schema::Condition::Robin { h, ambient } => Condition::Robin {
             h: formula(h)?,
-            ambient: formula(ambient.as_ref().unwrap_or(&Literal::Number(0.0)))?,
+            ambient: formula(ambient.as_ref().unwrap_or(&Value::Number(0.0)))?,
         },
         schema::Condition::Insulated => Condition::Insulated,
     })

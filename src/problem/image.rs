@@ -1,4 +1,4 @@
-//! An image by itself as a problem: the effective coefficient of some of its labels.
+//! The labels of an image that stands by itself as a problem.
 
 use crate::domain::brief;
 use crate::error::{Error, Result};
@@ -7,16 +7,6 @@ use std::collections::HashMap;
 
 /// With more distinct values than this, an image is grey rather than segmented.
 const MOST_LABELS: usize = 40;
-
-/// The problem for the image at `path`, whose labels in `phases` conduct.
-pub(super) fn problem(path: &str, phases: &[f64]) -> String {
-    let values: Vec<String> = phases.iter().map(|label| format!("{label:?}: 1")).collect();
-    format!(
-        "(title: {path:?}, domain: Grid(), scheme: FiniteVolume, task: Effective(), \
-         a: Labels(of: File(path: {path:?}), values: {{{}}}, otherwise: 0))",
-        values.join(", ")
-    )
-}
 
 /// Fails, listing the labels and their shares, unless there are `phases` and each is in the image.
 pub(super) fn check_phases(image: &Raster, phases: &[f64]) -> Result<()> {

@@ -1,5 +1,23 @@
-//! Problem files: their schema, their validation, and the values that they describe.
+//! Problems: from a file, or put together in code with the same words.
+//!
+//! `docs/problem-files.md` says what each setting means. A problem is checked when it is run or
+//! assembled. Its preconditioners and its solver go into the [`Comparison`](crate::Comparison).
+//!
+//! ```
+//! use phif::problem::{Condition, Formula, Grid, Problem, Scheme};
+//!
+//! let layers = Formula::of_position(|[x, _, _]| if x < 0.5 { 1.0 } else { 3.0 });
+//! let problem = Problem::new(Grid::new([32, 32]))
+//!     .with_scheme(Scheme::FiniteVolume)
+//!     .with_a(layers)
+//!     .with_boundary("x-", Condition::dirichlet(1.0))
+//!     .with_boundary("x+", Condition::dirichlet(0.0));
+//! let report = phif::Comparison::new(problem).run()?;
+//! assert!(report.solution().is_some_and(|u| (u.flux["x+"] - 1.5).abs() < 1e-9));
+//! # Ok::<(), phif::Error>(())
+//! ```
 
+mod builder;
 mod fields;
 mod grid;
 mod image;
@@ -9,13 +27,19 @@ mod model;
 mod schema;
 mod source;
 mod space;
-mod tasks;
+pub(crate) mod tasks;
 mod tokens;
 
+pub use crate::discretize::FaceMean;
+pub use crate::domain::Axis;
+pub use crate::field::Edges;
+pub use crate::io::numbers::{Binary, ByteOrder};
+pub use builder::{Benchmark, Effective, Gaussian, Invert, Task, Transient};
+pub use builder::{Condition, Domain, Formula, Grid};
+pub use builder::{Field, File, HighContrast, LogNormal, Tensor};
 pub(crate) use model::Model;
-pub(crate) use schema::{Sides, Stepping};
+pub use schema::{Scheme, Sides, Stepping};
 pub(crate) use space::Space;
-pub(crate) use tasks::{Benchmark, Gaussian, Invert, Task, Transient};
 
 use crate::error::{Error, Result};
 use crate::io::{self, format::Format};
@@ -28,49 +52,27 @@ use std::path::{Path, PathBuf};
 /// The largest problem file. Data belong in files of their own.
 const MOST_BYTES: usize = 1 << 20;
 
-/// The names whose settings all have defaults, so that their parentheses may be left out.
-const NAMES_WITH_SETTINGS: &[&str] = &[
-    "Identity",
-    "Diagonal",
-    "BlockJacobi",
-    "Hif",
-    "Phif",
-    "OrthoPhif",
-    "Amg",
-    "IncompleteCholesky",
-    "IncompleteLu",
-    "Cholesky",
-    "Lu",
-    "Multigrid",
-    "Cg",
-    "Minres",
-    "Gmres",
-    "BiCgStab",
-    "Gaussian",
-    "Solve",
-    "Benchmark",
-    "Effective",
-    "HighContrast",
-    "LogNormal",
-];
-
-/// A problem file that has been parsed. Give it to a [`Comparison`](crate::Comparison) to run it.
+/// A domain, an equation and a task. Give it to a [`Comparison`](crate::Comparison) to run it.
+///
+/// Paths in it are relative to the folder of its file, or else to the current one.
 #[derive(Clone, Debug)]
 pub struct Problem {
     file: schema::Problem,
-    source: Source,
-    /// What the paths in the file are relative to.
     folder: PathBuf,
     origin: Origin,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 enum Origin {
-    Text,
-    /// The text was made up for a matrix by itself.
+    Text(Source),
+    Code,
+    /// It was made up for a matrix by itself.
     Matrix,
-    /// The same for an image, in which these labels conduct.
-    Image(Vec<f64>),
+    /// The same for an image, in which the labels in `phases` conduct.
+    Image {
+        path: PathBuf,
+        phases: Vec<f64>,
+    },
 }
 
 impl Problem {
@@ -85,19 +87,20 @@ impl Problem {
         let extension = &*io::format::extension(path);
         let format = Format::of(&io::peek(path), extension);
         if matches!(extension, "mtx" | "mm") || format == Format::MatrixMarket {
-            let text = format!("(domain: Matrix(path: {name:?}))");
-            return Ok(Self {
-                origin: Origin::Matrix,
-                ..Self::new(Source { name, text }, Path::new(""))?
-            });
+            let problem = Self::new(Domain::matrix_files(path, None, None));
+            return Ok(Self { origin: Origin::Matrix, ..problem });
         } else if extension != "ron" && io::raster::is_gridded(path) {
-            return Self::of_image(name, Vec::new());
+            let problem = Self::new(Grid::default())
+                .with_title(&name)
+                .with_scheme(Scheme::FiniteVolume)
+                .with_task(Effective::default());
+            return Ok(problem.conducting(path.into(), Vec::new()));
         } else if extension != "ron" && format != Format::Unmarked {
             return Err(format.refusal("a problem file").about(name));
         }
         let text =
             io::text::decode(io::read(path, MOST_BYTES)?).map_err(|error| error.about(&name))?;
-        Self::new(Source { name, text }, path.parent().unwrap_or(Path::new("")))
+        Self::of_text(Source { name, text }, path.parent().unwrap_or(Path::new("")))
     }
 
     /// Parses the text of a problem file. Its paths are relative to the current folder.
@@ -111,26 +114,25 @@ impl Problem {
                 "put data in files of their own",
             ));
         }
-        Self::new(
+        Self::of_text(
             Source { name: "problem".into(), text: io::text::decode(text.into())? },
             Path::new(""),
         )
     }
 
-    fn new(source: Source, folder: &Path) -> Result<Self> {
+    fn of_text(source: Source, folder: &Path) -> Result<Self> {
         let problem =
-            Self { file: source.parse()?, source, folder: folder.into(), origin: Origin::Text };
+            Self { file: source.parse()?, folder: folder.into(), origin: Origin::Text(source) };
         let checked = problem.methods().and(problem.solver()).and(problem.accuracy());
         checked.map_err(|error| problem.locate(error))?;
         Ok(problem)
     }
 
-    fn of_image(name: String, phases: Vec<f64>) -> Result<Self> {
-        let text = image::problem(&name, &phases);
-        Ok(Self {
-            origin: Origin::Image(phases),
-            ..Self::new(Source { name, text }, Path::new(""))?
-        })
+    /// With a = 1 in some `phases` of the image at `path`, and 0 in the others.
+    fn conducting(self, path: PathBuf, phases: Vec<f64>) -> Self {
+        let ones = phases.iter().map(|&label| (label, 1.0));
+        let problem = self.with_a(Field::from(File::new(&path)).labels(ones, Some(0.0)));
+        Self { origin: Origin::Image { path, phases }, ..problem }
     }
 
     /// For an image that was loaded by itself, asks for the effective coefficient and the tortuosity
@@ -138,11 +140,12 @@ impl Problem {
     ///
     /// # Errors
     /// If the problem did not come from an image, or a label is not a finite number.
-    pub fn with_phases(mut self, labels: &[f64]) -> Result<Self> {
-        if !matches!(self.origin, Origin::Image(_)) {
-            let cause = format!("{} is not an image, so it has no phases", self.source.name);
+    pub fn with_phases(self, labels: &[f64]) -> Result<Self> {
+        let Origin::Image { path, .. } = self.origin.clone() else {
+            let cause = "the problem is not an image, so it has no phases";
             return Err(Error::input(cause, "leave out --phase; in a problem file, use `Labels`"));
-        } else if !labels.iter().all(|label| label.is_finite()) {
+        };
+        if !labels.iter().all(|label| label.is_finite()) {
             return Err(Error::input(
                 "a phase is not a finite number",
                 "give a label of the image",
@@ -151,9 +154,7 @@ impl Problem {
         let mut labels = labels.to_vec();
         labels.sort_by(f64::total_cmp);
         labels.dedup();
-        let other = Self::of_image(self.source.name.clone(), labels)?;
-        (self.file.a, self.origin) = (other.file.a, other.origin);
-        Ok(self)
+        Ok(self.conducting(path, labels))
     }
 
     /// Replaces the cell counts of the grid.
@@ -197,13 +198,13 @@ impl Problem {
 
     pub(crate) fn model(&self, memory: MemoryLimit) -> Result<Model> {
         let phases =
-            if let Origin::Image(phases) = &self.origin { Some(&phases[..]) } else { None };
+            if let Origin::Image { phases, .. } = &self.origin { Some(&phases[..]) } else { None };
         let mut model = Model::new(&self.file, &self.folder, phases, memory)?;
         if self.is_bare_matrix()
             && matches!(&model.space, Space::Matrix(given) if !given.system.null_space().is_empty())
         {
-            model.task =
-                Task::Benchmark(Benchmark { right_hand_sides: 1, seed: 1, estimate_errors: false });
+            let drawn = tasks::Benchmark { right_hand_sides: 1, seed: 1, estimate_errors: false };
+            model.task = tasks::Task::Benchmark(drawn);
             model.notes.push(
                 "the matrix is singular and b = 1 has no solution, so b is A times a random vector"
                     .into(),
@@ -213,7 +214,7 @@ impl Problem {
     }
 
     pub(crate) fn is_bare_matrix(&self) -> bool {
-        self.origin == Origin::Matrix
+        matches!(self.origin, Origin::Matrix)
     }
 
     pub(crate) fn methods(&self) -> Result<Vec<Box<dyn Method>>> {
@@ -245,8 +246,15 @@ impl Problem {
         }
     }
 
-    /// Adds to an error the line of the file that it concerns.
+    /// Adds to an error the line of the file that it concerns, or the setting.
     pub(crate) fn locate(&self, error: Error) -> Error {
-        if self.origin == Origin::Text { self.source.locate(error) } else { error }
+        match &self.origin {
+            Origin::Text(source) => source.locate(error),
+            Origin::Code if !error.keys().is_empty() => {
+                let setting = format!("  in: {}", error.keys().join(" > "));
+                error.with_excerpt(&setting)
+            }
+            _ => error,
+        }
     }
 }

@@ -125,11 +125,13 @@ fn refuse_unused(file: &schema::Problem) -> Result<()> {
         ("probes", !file.probes.is_empty()),
     ];
     match (&file.domain, given.into_iter().find(|field| field.1)) {
-        (schema::Domain::Matrix { .. }, Some((key, _))) => Err(Error::input(
-            format!("`{key}` does not apply to a matrix"),
-            "remove it; the right-hand side goes in `rhs`",
-        )
-        .under(key)),
+        (schema::Domain::Matrix { .. } | schema::Domain::System { .. }, Some((key, _))) => {
+            Err(Error::input(
+                format!("`{key}` does not apply to a matrix"),
+                "remove it; the right-hand side goes in `rhs`",
+            )
+            .under(key))
+        }
         _ => Ok(()),
     }
 }

@@ -1,12 +1,16 @@
-//! The problem file, as it is written. `docs/problem-files.md` is its reference.
+//! The problem file, as it is written. `docs/problem-files.md` is its reference. The variants that
+//! serde skips come only from code.
 
 use super::literals::{Entries, Literal};
 use crate::discretize::FaceMean;
 use crate::domain::Axis;
-use crate::field::Edges;
+use crate::field::{Edges, Formula, Raster};
 use crate::io::numbers::{Binary, ByteOrder};
 use crate::precond::{Order, Scaling, Storage};
+use crate::system::System;
 use serde::Deserialize;
+use std::path::PathBuf;
+use std::sync::Arc;
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -33,6 +37,30 @@ pub(super) struct Problem {
     pub exact: Option<Field>,
 }
 
+impl Problem {
+    /// With nothing but a domain.
+    pub fn on(domain: Domain) -> Self {
+        Self {
+            title: None,
+            domain,
+            scheme: None,
+            face_mean: None,
+            a: None,
+            b: None,
+            f: None,
+            mask: None,
+            sources: Vec::new(),
+            boundary: None,
+            accuracy: None,
+            solver: None,
+            preconditioners: Vec::new(),
+            task: Task::default(),
+            probes: Vec::new(),
+            exact: None,
+        }
+    }
+}
+
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) enum Domain {
@@ -46,21 +74,30 @@ pub(super) enum Domain {
     },
     /// `contents` holds the text of a small mesh, so that a problem can be one file.
     Mesh {
-        path: Option<String>,
+        path: Option<PathBuf>,
         contents: Option<String>,
     },
     Matrix {
-        path: String,
-        rhs: Option<String>,
-        coordinates: Option<String>,
+        path: PathBuf,
+        rhs: Option<PathBuf>,
+        coordinates: Option<PathBuf>,
+    },
+    #[serde(skip)]
+    System {
+        system: Arc<System>,
+        right_hand_sides: Vec<f64>,
     },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
-#[allow(clippy::enum_variant_names)]
-pub(super) enum Scheme {
+/// How the equation is discretized.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[non_exhaustive]
+pub enum Scheme {
+    /// A 5- or 7-point stencil on the nodes of a grid.
     FiniteDifference,
+    /// The same stencil on its cells, which suits images and masks.
     FiniteVolume,
+    /// Multilinear elements on a grid, or the elements of a mesh.
     FiniteElement,
 }
 
@@ -82,7 +119,7 @@ pub(super) enum Field {
         seed: Option<u64>,
     },
     File {
-        path: String,
+        path: PathBuf,
         array: Option<Literal>,
         raw: Option<Binary>,
         byte_order: Option<ByteOrder>,
@@ -109,6 +146,10 @@ pub(super) enum Field {
         yz: Option<Box<Field>>,
         xz: Option<Box<Field>>,
     },
+    #[serde(skip)]
+    Closure(Formula),
+    #[serde(skip)]
+    Array(Raster),
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -121,10 +162,28 @@ pub(super) struct Source {
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) enum Condition {
-    Dirichlet(Literal),
-    Neumann(Literal),
-    Robin { h: Literal, ambient: Option<Literal> },
+    Dirichlet(Value),
+    Neumann(Value),
+    Robin { h: Value, ambient: Option<Value> },
     Insulated,
+}
+
+/// A value on a boundary.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(from = "Literal")]
+pub(super) enum Value {
+    Number(f64),
+    Text(String),
+    Closure(Formula),
+}
+
+impl From<Literal> for Value {
+    fn from(literal: Literal) -> Self {
+        match literal {
+            Literal::Number(number) => Self::Number(number),
+            Literal::Text(text) => Self::Text(text),
+        }
+    }
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -199,7 +258,7 @@ pub(super) enum Task {
     },
     Invert {
         receivers: Vec<Vec<f64>>,
-        measurements: Option<String>,
+        measurements: Option<PathBuf>,
         truth: Option<Field>,
         noise: Option<f64>,
         seed: Option<u64>,
@@ -208,18 +267,26 @@ pub(super) enum Task {
     },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
-pub(crate) enum Stepping {
+/// A method of stepping in time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[non_exhaustive]
+pub enum Stepping {
+    /// First order, and it never oscillates.
     BackwardEuler,
+    /// Second order, but it damps rough parts slowly.
     CrankNicolson,
+    /// Second order, and it damps them fast.
     Bdf2,
 }
 
 /// The conditions on the box whose effective coefficient is wanted.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
-pub(crate) enum Sides {
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[non_exhaustive]
+pub enum Sides {
+    /// Two opposite sides are held, and the others are insulated.
     #[default]
     Insulated,
+    /// The box is one cell of a periodic medium. This gives the whole tensor.
     Periodic,
 }
 

@@ -10,6 +10,32 @@ use std::ops::Range;
 /// Brackets may nest this deep.
 const MOST_NESTING: usize = 32;
 
+/// The names whose settings all have defaults, so that their parentheses may be left out.
+const NAMES_WITH_SETTINGS: &[&str] = &[
+    "Identity",
+    "Diagonal",
+    "BlockJacobi",
+    "Hif",
+    "Phif",
+    "OrthoPhif",
+    "Amg",
+    "IncompleteCholesky",
+    "IncompleteLu",
+    "Cholesky",
+    "Lu",
+    "Multigrid",
+    "Cg",
+    "Minres",
+    "Gmres",
+    "BiCgStab",
+    "Gaussian",
+    "Solve",
+    "Benchmark",
+    "Effective",
+    "HighContrast",
+    "LogNormal",
+];
+
 #[derive(Clone, Debug)]
 pub(super) struct Source {
     pub name: String,
@@ -54,7 +80,7 @@ impl Source {
         let all: Vec<Token<'_>> = tokens(&self.text).collect();
         let text = |k: Option<usize>| k.and_then(|k| all.get(k)).map_or("", |token| token.text);
         let is_bare = |&k: &usize| {
-            let takes_settings = super::NAMES_WITH_SETTINGS.contains(&all[k].text);
+            let takes_settings = NAMES_WITH_SETTINGS.contains(&all[k].text);
             takes_settings && text(Some(k + 1)) != "(" && text(k.checked_sub(2)) != "scaling"
         };
         (0..all.len()).filter(is_bare).map(|k| all[k].span.end).collect()

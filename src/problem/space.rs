@@ -58,6 +58,10 @@ impl Space {
                 given(&folder.join(path), rhs.as_deref(), coordinates.as_deref(), memory, notes)
                     .map(Self::Matrix)
             }
+            (Domain::System { system, right_hand_sides }, _) => {
+                check_right_hand_sides(system, right_hand_sides).map_err(|e| e.under("rhs"))?;
+                Given::new(system.clone(), right_hand_sides.clone(), notes).map(Self::Matrix)
+            }
         }
     }
 
@@ -122,7 +126,22 @@ fn given(
     }
     let right_hand_sides =
         rhs.map_or_else(|| Ok(vec![1.0; n]), |path| market::read_dense(path, n, memory));
-    Given::new(system, right_hand_sides.map_err(|error| error.under("rhs"))?, notes)
+    Given::new(system.into(), right_hand_sides.map_err(|error| error.under("rhs"))?, notes)
+}
+
+fn check_right_hand_sides(system: &System, values: &[f64]) -> Result<()> {
+    let (n, count) = (system.size(), values.len());
+    if count == 0 || !count.is_multiple_of(n) {
+        let cause = format!("the right-hand sides have {count} values, and the matrix {n} rows");
+        return Err(Error::input(cause, "give a value for each row, in each of them"));
+    }
+    match values.iter().position(|value| !value.is_finite()) {
+        Some(k) => Err(Error::input(
+            format!("entry {} of right-hand side {} is {}", k % n, k / n, values[k]),
+            "every entry must be a finite number",
+        )),
+        None => Ok(()),
+    }
 }
 
 fn grid_sites(
@@ -189,7 +208,7 @@ fn grid_sites(
 /// Whether a field takes no memory beyond that of the file that it comes from.
 fn is_stored(field: &schema::Field) -> bool {
     match field {
-        schema::Field::Constant(_) | schema::Field::File { .. } => true,
+        schema::Field::Constant(_) | schema::Field::File { .. } | schema::Field::Array(_) => true,
         schema::Field::Labels { of, .. } | schema::Field::Threshold { of, .. } => is_stored(of),
         schema::Field::Axes(fields) => fields.iter().all(is_stored),
         _ => false,

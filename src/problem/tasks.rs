@@ -130,7 +130,7 @@ impl Task {
                 let place = |(k, at): (usize, &Vec<f64>)| {
                     point(at, space.dimension()).map_err(|e| e.under_item(k).under("receivers"))
                 };
-                let read = |path: &String| {
+                let read = |path: &std::path::PathBuf| {
                     measurements::read(
                         &fields.folder.join(path),
                         [file.sources.len(), receivers.len()],

@@ -5,6 +5,7 @@ mod table;
 
 use crate::discretize::Summary;
 use crate::error::{Error, Result};
+use crate::io::arrays::Arrays;
 use crate::io::output::Folder;
 use crate::task::{Effective, Findings, History, Inversion, Run, Statistics};
 use serde::Serialize;
@@ -39,6 +40,8 @@ pub struct Report {
     notes: Vec<String>,
     files: Vec<String>,
     #[serde(skip)]
+    arrays: Option<Arrays>,
+    #[serde(skip)]
     write_error: Option<Error>,
 }
 
@@ -67,6 +70,7 @@ impl Report {
             inverse: findings.inverse.clone(),
             notes,
             files: folder.map_or(Vec::new(), listing),
+            arrays: findings.arrays.clone(),
             write_error: None,
         }
     }
@@ -122,6 +126,22 @@ impl Report {
     /// The solution of the successful run with the smallest error.
     pub fn solution(&self) -> Option<&Summary> {
         self.solution.as_ref()
+    }
+
+    /// u, the flux and the arrays of the task, as far as [`Comparison::with_arrays`] asked for them.
+    ///
+    /// # Errors
+    /// If no run gave a solution, or no arrays were asked for.
+    ///
+    /// [`Comparison::with_arrays`]: crate::Comparison::with_arrays
+    pub fn arrays(&self) -> Result<&Arrays> {
+        self.arrays.as_ref().ok_or_else(|| match self.solution {
+            Some(_) => Error::input(
+                "the comparison kept no arrays",
+                "ask for them before it runs, as in `with_arrays(|_| true)`",
+            ),
+            None => Error::input("no run gave a solution", "print the report to see why"),
+        })
     }
 
     /// The result of the task `Effective`.

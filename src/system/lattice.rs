@@ -6,6 +6,7 @@
 use crate::containers::index_set::IndexSet;
 use crate::containers::palette::Palette;
 use crate::linalg::sparse::{GRAIN, Rows};
+use crate::linalg::vector::Values;
 use rayon::prelude::*;
 use std::hint::select_unpredictable;
 use std::sync::Arc;
@@ -18,6 +19,8 @@ pub(crate) struct LatticeLinks {
     sites: Arc<Vec<u32>>,
     weights: Weights,
     nonzeros: usize,
+    /// If the unknowns fill a box and no axis wraps, their counts along its sides.
+    filled: Option<[usize; 3]>,
 }
 
 /// From each unknown up each axis, and zero where there is no link.
@@ -51,7 +54,8 @@ impl LatticeLinks {
                 (0..sites.len()).into_par_iter().with_min_len(GRAIN).map(&upward).collect();
             (count_nonzero(&weights), Weights::Plain(weights))
         };
-        Self { shape, wraps, nonzeros: sites.len() + 2 * links, weights, members, sites }
+        let filled = filled_box(shape, &sites).filter(|_| wraps == [false; 3]);
+        Self { shape, wraps, nonzeros: sites.len() + 2 * links, weights, members, sites, filled }
     }
 
     /// Those of a symmetric matrix whose unknowns lie at these `sites`, if it is such a stencil.
@@ -178,6 +182,48 @@ impl LatticeLinks {
         (sides, weights)
     }
 
+    /// Whether all neighbours lie fixed numbers of unknowns apart.
+    pub fn is_regular(&self) -> bool {
+        self.filled.is_some()
+    }
+
+    /// y_i = leak_i x_i + Σ w (x_i - x_j), for the unknowns from `first` on.
+    #[inline(always)]
+    pub fn multiply<V: Values>(
+        &self,
+        leak: impl Fn(usize) -> f64,
+        x: &[V],
+        first: usize,
+        y: &mut [V],
+    ) {
+        let is_clear_of_ends = |counts: &[usize; 3]| {
+            let reach = strides(*counts)[if counts[2] > 1 { 2 } else { 1 }];
+            first >= reach && first + y.len() + reach <= self.len()
+        };
+        let Some(counts) = self.filled.filter(is_clear_of_ends) else {
+            for (y, i) in y.iter_mut().zip(first..) {
+                *y = x[i].times(leak(i));
+                self.for_links(
+                    i,
+                    #[inline(always)]
+                    |j, weight| *y = y.plus(weight, x[i].plus(-1.0, x[j])),
+                );
+            }
+            return;
+        };
+        // An axis of one unknown has no flow, whatever weight is read for it.
+        let steps = [0, 1, 2].map(|axis| if counts[axis] > 1 { strides(counts)[axis] } else { 0 });
+        match &self.weights {
+            Weights::Coded { codes, values } => {
+                let weight = |codes: &[u8; 3], axis: usize| values[usize::from(codes[axis])];
+                multiply_in_box(codes, weight, steps, leak, x, first, y);
+            }
+            Weights::Plain(weights) => {
+                multiply_in_box(weights, |weights, axis| weights[axis], steps, leak, x, first, y);
+            }
+        }
+    }
+
     /// Visits the six [`sides`](Self::sides) of unknown `i`.
     #[inline(always)]
     pub fn for_links(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
@@ -185,6 +231,50 @@ impl LatticeLinks {
         for side in 0..6 {
             visit(sides[side], weights[side]);
         }
+    }
+}
+
+/// The sides of the box that these ascending sites fill, if they fill one.
+fn filled_box(shape: [usize; 3], sites: &[u32]) -> Option<[usize; 3]> {
+    let (first, last) = (*sites.first()? as usize, *sites.last()? as usize);
+    let (steps, mut counts) = (strides(shape), [0; 3]);
+    for axis in 0..3 {
+        let index = |site: usize| site / steps[axis] % shape[axis];
+        counts[axis] = index(last).checked_sub(index(first))? + 1;
+    }
+    let is_whole = |(number, line): (usize, &[u32])| {
+        let start = first + number % counts[1] * steps[1] + number / counts[1] * steps[2];
+        line[0] as usize == start && line[line.len() - 1] as usize == start + counts[0] - 1
+    };
+    let is_full = sites.len() == counts.iter().product::<usize>();
+    (is_full && sites.chunks(counts[0]).enumerate().all(is_whole)).then_some(counts)
+}
+
+/// [`LatticeLinks::multiply`] where each neighbour lies one of the `steps` below or above.
+#[inline(always)]
+fn multiply_in_box<V: Values, L>(
+    upward: &[L],
+    weight: impl Fn(&L, usize) -> f64,
+    [sx, sy, sz]: [usize; 3],
+    leak: impl Fn(usize) -> f64,
+    x: &[V],
+    first: usize,
+    y: &mut [V],
+) {
+    let n = y.len();
+    let (values, links) = (|start: usize| &x[start..][..n], |start: usize| &upward[start..][..n]);
+    let (here, up) = (values(first), links(first));
+    let below = [values(first - sx), values(first - sy), values(first - sz)];
+    let above = [values(first + sx), values(first + sy), values(first + sz)];
+    let down = [links(first - sx), links(first - sy), links(first - sz)];
+    for i in 0..n {
+        let mut sum = here[i].times(leak(first + i));
+        for axis in 0..3 {
+            let fall = here[i].plus(-1.0, below[axis][i]).times(weight(&down[axis][i], axis));
+            let both = fall.plus(weight(&up[i], axis), here[i].plus(-1.0, above[axis][i]));
+            sum = sum.plus(1.0, both);
+        }
+        y[i] = sum;
     }
 }
 

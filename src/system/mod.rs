@@ -1,9 +1,11 @@
 //! A matrix together with what a preconditioner may want to know about it.
 
 mod explicit;
+mod islands;
 mod lattice;
 mod network;
 
+pub(crate) use islands::Islands;
 pub(crate) use lattice::LatticeLinks;
 pub(crate) use network::{Grounding, Strengths, Tie};
 
@@ -60,7 +62,7 @@ impl System {
         }
         let by_rows = matrix.is_csc().then(|| matrix.to_other_storage());
         let by_rows = by_rows.as_ref().unwrap_or(matrix);
-        let copy_row = |(): &mut (), i: usize, entries: &mut Vec<(u32, f64)>| {
+        let copy_row = |i: usize, entries: &mut Vec<(u32, f64)>| {
             let row = by_rows.outer_view(i);
             entries.extend(
                 row.iter()
@@ -69,7 +71,7 @@ impl System {
                     .map(|(j, &v)| (j as u32, v)),
             );
         };
-        let copy = (size < u32::MAX as usize).then(|| from_rows((size, size), || (), copy_row));
+        let copy = (size < u32::MAX as usize).then(|| from_rows((size, size), &copy_row));
         let mut matrix = copy.flatten().ok_or_else(too_many_entries)?;
         let (asymmetry, geometry) =
             (asymmetry(Rows::of(&matrix)), Geometry::Graph(Default::default()));
@@ -141,7 +143,7 @@ impl System {
         }
         let (n, mut sums) = (self.size(), vec![0.0; self.size()]);
         self.for_groundings(|i, conductance| sums[i] += conductance);
-        let row = |(): &mut (), i: usize, entries: &mut Vec<(u32, f64)>| {
+        let row = |i: usize, entries: &mut Vec<(u32, f64)>| {
             let mut diagonal = sums[i];
             self.for_links(i, |j, weight| {
                 if j != i {
@@ -153,10 +155,19 @@ impl System {
             entries.sort_unstable_by_key(|&(j, _)| j);
         };
         let matrix =
-            from_rows((n, n), || (), row).expect("`require_matrix` refuses one that is too large");
+            from_rows((n, n), &row).expect("`require_matrix` refuses one that is too large");
         // Built outside the lock, which would be held while rayon runs other tasks on this thread.
-        let explicit = Explicit::symmetric(matrix, Some(sums));
+        let explicit = if self.is_regular_stencil() {
+            Explicit::general(matrix)
+        } else {
+            Explicit::symmetric(matrix, Some(sums))
+        };
         self.explicit.get_or_init(|| explicit)
+    }
+
+    /// Whether its links multiply faster than its matrix would.
+    fn is_regular_stencil(&self) -> bool {
+        self.lattice().is_some_and(LatticeLinks::is_regular)
     }
 
     /// Its links, if it was assembled as a stencil.
@@ -266,11 +277,11 @@ impl System {
             }
             (_, grounding) => grounding,
         };
-        let row = |(): &mut (), i, entries: &mut Vec<_>| {
+        let row = |i: usize, entries: &mut Vec<(u32, f64)>| {
             let added = added.row(i).map(|(j, entry)| (j, factor * entry));
             entries.extend(self.rows().row(i).chain(added).map(|(j, v)| (j as u32, v)))
         };
-        let matrix = from_rows(self.matrix().shape(), || (), row).ok_or_else(too_many_entries)?;
+        let matrix = from_rows(self.matrix().shape(), &row).ok_or_else(too_many_entries)?;
         if self.is_symmetric {
             Self::symmetric(matrix, grounding, geometry, null_space)
         } else {
@@ -366,7 +377,7 @@ impl Operator for System {
     }
 
     fn apply_block(&self, x: &[f64], y: &mut [f64], width: usize) {
-        match self.explicit.get() {
+        match self.explicit.get().filter(|_| !self.is_regular_stencil()) {
             Some(explicit) => explicit.multiply(x, y, width),
             None if width == LANES => {
                 self.multiply_links::<Lanes>(x.as_chunks().0, y.as_chunks_mut().0)

@@ -28,8 +28,7 @@ pub(crate) struct Grounding {
     pub ties: Vec<Tie>,
     /// Whether `b` is negative somewhere, so that the matrix may be indefinite.
     pub has_gain: bool,
-    /// Beside the largest link of its row, a link below this share says nothing of the coefficient:
-    /// it comes from the shape of an element.
+    /// A link below this says nothing of the coefficient: it comes from the shape of an element.
     pub negligible: f64,
 }
 
@@ -93,14 +92,15 @@ impl Strengths {
     }
 
     fn of_row(system: &System, i: usize) -> Self {
-        let negligible = system.grounding().map_or(1e-14, |grounding| grounding.negligible);
         let mut row = Self::NONE;
         system.for_links(i, |_, weight| {
             row.strongest = row.strongest.max(weight.abs());
             row.has_negative_links |= weight < 0.0;
         });
+        let negligible =
+            system.grounding().map_or(1e-14 * row.strongest, |grounding| grounding.negligible);
         system.for_links(i, |_, weight| {
-            if weight.abs() > negligible * row.strongest {
+            if weight.abs() > negligible {
                 row.weakest = row.weakest.min(weight.abs());
             }
         });
@@ -135,19 +135,11 @@ impl System {
         }
     }
 
-    /// y = A x for a stencil that has no matrix.
+    /// y = A x for a stencil, without its matrix.
     pub(super) fn multiply_links<V: Values>(&self, x: &[V], y: &mut [V]) {
         let (Some(links), Some(grounding)) = (self.lattice(), self.grounding()) else { return };
         y.par_chunks_mut(GRAIN).enumerate().for_each(|(chunk, y)| {
-            dispatch!(|_| for (y, i) in y.iter_mut().zip(chunk * GRAIN..) {
-                let (here, mut sum) = (x[i], x[i].times(grounding.leak(i)));
-                links.for_links(
-                    i,
-                    #[inline(always)]
-                    |j, weight| sum = sum.plus(weight, here.plus(-1.0, x[j])),
-                );
-                *y = sum;
-            });
+            dispatch!(|_| links.multiply(|i| grounding.leak(i), x, chunk * GRAIN, y));
         });
         for tie in &grounding.ties {
             let i = tie.unknown as usize;

@@ -1,29 +1,30 @@
 //! The task `Benchmark`, the paper's protocol: draw x uniformly from (0, 1) and solve for b = A x.
 
 use super::{Job, Need};
+use crate::containers::buffer::Buffer;
 use crate::error::Result;
 use crate::linalg::traits::operator::Operator;
 use crate::linalg::vector::random::fill_uniform;
 use crate::linalg::vector::wide::WideVector;
 use crate::linalg::vector::{add_scaled, largest};
-use crate::problem::Benchmark;
+use crate::problem::tasks::Benchmark;
 use crate::system::System;
 
-/// Writes right-hand side number `k` into `b`, and the x that it comes from into `x`.
-pub(super) fn draw(system: &System, seed: u64, k: usize, x: &mut [f64], b: &mut [f64]) {
-    draw_solution(seed, k, x);
-    system.apply(x, b);
+/// Writes right-hand side number `k` into `b`.
+pub(super) fn draw(system: &System, seed: u64, k: usize, b: &mut [f64]) {
+    system.apply(&draw_solution(system, seed, k), b);
 }
 
-fn draw_solution(seed: u64, k: usize, x: &mut [f64]) {
+fn draw_solution(system: &System, seed: u64, k: usize) -> Buffer<f64> {
+    let mut x = Buffer::zeroed(system.size());
     // Stream 0 is that of the random fields, which may have the same seed.
-    fill_uniform(x, seed, 1 + k as u64);
+    fill_uniform(&mut x, seed, 1 + k as u64);
+    x
 }
 
 /// The largest difference of `x` from what was drawn, whose range is 1.
 fn true_error(system: &System, seed: u64, k: usize, x: &[f64]) -> f64 {
-    let mut difference = vec![0.0; x.len()];
-    draw_solution(seed, k, &mut difference);
+    let mut difference = draw_solution(system, seed, k);
     add_scaled(&mut difference, -1.0, x);
     system.null_space().project(&mut difference, 1);
     largest(&difference).min(1.0)
@@ -33,9 +34,8 @@ pub(super) fn benchmark(job: &mut Job<'_>, settings: Benchmark) -> Result<()> {
     let discrete = job.discretize()?;
     let (system, count) = (&discrete.system, settings.right_hand_sides);
     let best = job.bench.compare(system, Need::Solves(count), &mut job.findings, |trial| {
-        let (mut drawn, mut first, mut error) =
-            (vec![0.0; system.size()], WideVector::default(), 0.0);
-        let fill = |k, b: &mut [f64]| draw(system, settings.seed, k, &mut drawn, b);
+        let (mut first, mut error) = (WideVector::default(), 0.0);
+        let fill = |k, b: &mut [f64]| draw(system, settings.seed, k, b);
         trial.solve_unchecked(count, fill, |k, x| {
             error = true_error(system, settings.seed, k, x).max(error);
             if k == 0 {

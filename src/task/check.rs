@@ -25,9 +25,10 @@ pub(super) struct Demand {
 impl Demand {
     pub fn of(bench: &Bench<'_>) -> Self {
         if let Some(accuracy) = bench.accuracy {
-            return Self { goal: accuracy, limit: accuracy, stops_early: bench.solver.is_none() };
+            let stops_early = bench.solver.is_none() && bench.tolerance.is_none();
+            return Self { goal: accuracy, limit: accuracy, stops_early };
         }
-        let tolerance = bench.solver.and_then(|solver| solver.tolerance());
+        let tolerance = bench.solver.map_or(bench.tolerance, |solver| solver.tolerance());
         let goal = tolerance.unwrap_or(0.0).max(DEFAULT_ACCURACY);
         Self { goal, limit: goal.max(TOLERATED), stops_early: false }
     }

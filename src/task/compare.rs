@@ -14,10 +14,14 @@ use crate::system::System;
 pub(crate) struct Bench<'a> {
     pub methods: Vec<&'a dyn Method>,
     pub solver: Option<&'a dyn KrylovSolver>,
+    /// The tolerance of the solvers that stand in if there is none.
+    pub tolerance: Option<f64>,
     /// The relative error that the problem asks for.
     pub accuracy: Option<f64>,
     /// With no methods given, whether to compare all that suit the matrix, and not just to solve.
     pub wants_line_up: bool,
+    /// Which arrays to keep in memory, by name.
+    pub keeps: Option<&'a dyn Fn(&str) -> bool>,
     pub memory: MemoryLimit,
     /// Hears what is being done, and the fraction of it that is.
     pub progress: &'a dyn Fn(&str, f64),

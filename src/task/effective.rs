@@ -160,7 +160,7 @@ fn record(
         effective.conducting_fraction =
             scheme.numbering().sum(|site| scheme.volume(site)) / grid.volume();
         job.present(discrete, snapshot)?;
-    } else if job.folder.is_some() {
+    } else if job.wants_arrays() {
         let mut arrays = scheme.arrays(snapshot)?;
         arrays.retain(|array| array.name != "a");
         for array in &mut arrays {

@@ -10,7 +10,7 @@ use crate::linalg::vector::random::fill_normal;
 use crate::linalg::vector::wide::WideVector;
 use crate::linalg::vector::{dot, dot_lanes, extract_column};
 use crate::linalg::{LANES, sparse::GRAIN};
-use crate::problem::Gaussian;
+use crate::problem::tasks::Gaussian;
 use rayon::prelude::*;
 use serde::Serialize;
 
@@ -58,7 +58,7 @@ pub(super) fn gaussian(job: &mut Job<'_>, settings: Gaussian) -> Result<()> {
     }
     let usual = if scheme.has_geometry() { 4 } else { 10_000_000 / n + 1 };
     let keep =
-        if job.folder.is_some() { settings.keep.unwrap_or(usual).min(settings.samples) } else { 0 };
+        if job.wants_arrays() { settings.keep.unwrap_or(usual).min(settings.samples) } else { 0 };
     job.bench.memory.require(24 * keep * n, "writing the samples", "lower `keep`")?;
     let (load, probes) = (scheme.load(0.0)?, &job.model.probes);
     let drawn = job.bench.compare(
@@ -87,7 +87,7 @@ pub(super) fn gaussian(job: &mut Job<'_>, settings: Gaussian) -> Result<()> {
     }
     let Some(drawn) = drawn else { return Ok(()) };
     job.present(&discrete, &discrete.snapshot(&drawn.mean, 0.0)?)?;
-    if job.folder.is_some() {
+    if job.wants_arrays() {
         // Each variance is a mean of squares of normal numbers, so its own spread is known.
         let errors: Vec<f64> = drawn
             .variances

@@ -1,12 +1,12 @@
 //! What can be asked of a problem. Every task runs each preconditioner through `compare`.
 
+mod assembled;
 mod attempt;
 mod benchmark;
 mod check;
 mod choice;
 mod compare;
 mod effective;
-mod export;
 mod gaussian;
 mod invert;
 mod plan;
@@ -15,9 +15,9 @@ mod solve;
 mod transient;
 mod trial;
 
+pub use assembled::Assembled;
 pub(crate) use compare::Bench;
 pub use effective::Effective;
-pub(crate) use export::export;
 pub use gaussian::Statistics;
 pub use invert::Inversion;
 pub use run::Run;
@@ -27,10 +27,12 @@ use crate::accuracy::{Balance, Wanted};
 use crate::discretize::{Discrete, Load, Snapshot, Summary};
 use crate::domain::{Array, Slice};
 use crate::error::Result;
+use crate::io::arrays::Arrays;
 use crate::io::output::Folder;
 use crate::io::solution::SolutionFiles;
 use crate::linalg::vector::wide::WideVector;
-use crate::problem::{Model, Task};
+use crate::problem::Model;
+use crate::problem::tasks::Task;
 use crate::system::System;
 use choice::Need;
 use std::time::Instant;
@@ -50,6 +52,8 @@ pub(crate) struct Findings {
     pub gaussian: Option<Statistics>,
     pub inverse: Option<Inversion>,
     pub notes: Vec<String>,
+    /// Those that the bench keeps.
+    pub arrays: Option<Arrays>,
     /// These two are made only if files are to be written.
     pub files: Option<SolutionFiles>,
     pub slices: Vec<Slice>,
@@ -145,7 +149,7 @@ impl<'a> Job<'a> {
     /// Makes `snapshot` the solution of the report.
     fn present(&mut self, discrete: &Discrete<'_>, snapshot: &Snapshot<'_>) -> Result<()> {
         self.summarize(discrete, snapshot)?;
-        if self.folder.is_some() {
+        if self.wants_arrays() {
             self.write(discrete, discrete.scheme.arrays(snapshot)?);
         }
         Ok(())
@@ -157,11 +161,21 @@ impl<'a> Job<'a> {
         Ok(())
     }
 
-    /// Adds arrays to the files of the solution, if there are to be any.
+    fn wants_arrays(&self) -> bool {
+        self.folder.is_some() || self.bench.keeps.is_some()
+    }
+
+    /// Adds arrays to those that are kept and to the files of the solution, if there are any.
     fn write<'s>(&mut self, discrete: &'s Discrete<'_>, arrays: Vec<Array<'s>>) {
+        let dataset = discrete.scheme.dataset(arrays);
+        if let Some(keeps) = self.bench.keeps {
+            let kept = self.findings.arrays.get_or_insert_with(|| Arrays::on(&dataset));
+            for array in dataset.arrays.iter().filter(|array| keeps(&array.name)) {
+                kept.keep(array);
+            }
+        }
         let Some(folder) = &self.folder else { return };
         (self.bench.progress)("writing", 0.0);
-        let dataset = discrete.scheme.dataset(arrays);
         self.findings.slices.extend(Slice::all_of(&dataset));
         match &mut self.findings.files {
             Some(files) => files.add(&dataset),

@@ -44,7 +44,12 @@ impl Plan {
             let (methods, reason) = choose(system, need);
             (methods, Some(reason))
         };
-        let (cg, minres, gmres) = Default::default();
+        let (mut cg, mut minres, mut gmres) = <(Cg, Minres, Gmres)>::default();
+        if let Some(tolerance) = bench.tolerance {
+            cg = cg.with_tolerance(tolerance);
+            minres = minres.with_tolerance(tolerance);
+            gmres = gmres.with_tolerance(tolerance);
+        }
         Self { defaults, reason, cg, minres, gmres }
     }
 

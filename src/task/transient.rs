@@ -12,7 +12,8 @@ use crate::linalg::sparse::{GRAIN, Matrix, Rows, from_rows};
 use crate::linalg::traits::operator::Operator;
 use crate::linalg::vector::wide::WideVector;
 use crate::linalg::vector::{add_scaled, scale, update};
-use crate::problem::{Model, Stepping, Transient};
+use crate::problem::tasks::Transient;
+use crate::problem::{Model, Stepping};
 use crate::system::too_many_entries;
 use rayon::prelude::*;
 use serde::Serialize;
@@ -90,12 +91,12 @@ pub(super) fn transient(job: &mut Job<'_>, settings: &Transient) -> Result<()> {
         Stepping::Bdf2 => 1.5,
         Stepping::CrankNicolson => 2.0,
     } / settings.step;
-    let inner_row = |(): &mut (), unknown: usize, entries: &mut Vec<(u32, f64)>| {
+    let inner_row = |unknown: usize, entries: &mut Vec<(u32, f64)>| {
         let row = Rows::of(&mass).row(numbering.sites[unknown] as usize);
         entries.extend(row.filter_map(|(site, m)| Some((numbering.unknown_at(site)? as u32, m))));
     };
     let shape = (initial.len(), initial.len());
-    let inner_mass = from_rows(shape, || (), inner_row).ok_or_else(too_many_entries)?;
+    let inner_mass = from_rows(shape, &inner_row).ok_or_else(too_many_entries)?;
     let system = discrete.system.plus(sigma, Rows::of(&inner_mass))?;
     let march = March { model, settings, discrete: &discrete, mass, inner_mass, sigma, initial };
     // The first run that gets to the end leaves the series.

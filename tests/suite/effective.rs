@@ -94,5 +94,5 @@ fn the_tree_follows_strong_anisotropy() {
                       Axes([Constant(1), Constant(1), Constant(1e3)]), task: Benchmark, \
                       preconditioners: [OrthoPhif]");
     let run = &report.runs()[0];
-    assert!(run.iterations <= Some(25) && run.bytes < Some(150 * report.unknowns()), "{report}");
+    assert!(run.iterations <= Some(12) && run.bytes < Some(190 * report.unknowns()), "{report}");
 }

@@ -4,7 +4,7 @@ use faer::{Col, Mat, Side};
 use phif::*;
 use std::ops::ControlFlow;
 
-fn factorizations(system: &System, tolerance: f64, leaf: usize) -> [Factorization; 4] {
+fn factorizations(system: &System, tolerance: f64, leaf: usize) -> [Factorization; 5] {
     let (context, phif) =
         (Context::default(), Phif::default().with_tolerance(tolerance).with_leaf(leaf));
     let ortho = OrthoPhif::default()
@@ -16,6 +16,7 @@ fn factorizations(system: &System, tolerance: f64, leaf: usize) -> [Factorizatio
         phif.factor(system, &context),
         phif.with_scaling(Scaling::Diagonal).factor(system, &context),
         ortho.factor(system, &context),
+        ortho.with_order(Order::First).factor(system, &context),
     ]
     .map(Result::unwrap)
 }
@@ -163,8 +164,9 @@ fn eliminating_in_stages_keeps_phif_small() {
 fn orthophif_preserves_its_vectors_and_stays_definite() {
     let system = grid_system(&[21, 18, 20], 3.0);
     let ramp: Vec<f64> = (0..system.size()).map(|i| (i % 21) as f64).collect();
-    for tolerance in [0.99, 0.3] {
-        let settings = OrthoPhif::default().with_tolerance(tolerance).with_storage(Storage::Double);
+    for (tolerance, order) in [(0.99, Order::Second), (0.3, Order::Second), (0.3, Order::First)] {
+        let settings = OrthoPhif::default().with_tolerance(tolerance).with_order(order);
+        let settings = settings.with_storage(Storage::Double);
         let factorization =
             settings.preserving(ramp.clone()).factor(&system, &Context::default()).unwrap();
         assert!(check_preconditioner(&factorization, system.size()).passed());
@@ -224,14 +226,14 @@ fn hif_loses_definiteness_where_phif_does_not() {
 #[test]
 fn orthophif_does_the_same_work_at_any_contrast() {
     // At the higher one the factors are in double precision.
-    for (contrast, bytes) in [(1e2, 120), (1e10, 150)] {
+    for (contrast, bytes) in [(1e2, 165), (1e10, 210)] {
         let report = paper(
             "40, 40, 40",
             contrast,
             "task: Benchmark, preconditioners: [OrthoPhif(tolerance: 0.05), OrthoPhif]",
         );
         let [tight, default] = report.runs() else { panic!() };
-        assert!(tight.status == Status::Converged && tight.iterations <= Some(12), "{report}");
+        assert!(tight.status == Status::Converged && tight.iterations <= Some(9), "{report}");
         assert!(
             default.iterations <= Some(38) && default.bytes < Some(bytes * report.unknowns()),
             "{report}"

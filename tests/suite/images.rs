@@ -16,8 +16,11 @@ pub enum Field {
 }
 use Field::{Reals, Short, Text};
 
+/// The pixels of a page, and its tags.
+type Page<'a> = (&'a [u8], &'a [(u16, Field)]);
+
 /// Pages of 3 × 2 bytes in one strip, unless their tags say otherwise.
-pub fn tagged(pages: &[(&[u8], &[(u16, Field)])]) -> Vec<u8> {
+pub fn tagged(pages: &[Page<'_>]) -> Vec<u8> {
     let mut file = b"II*\0".to_vec();
     for (data, own) in pages {
         let start = file.len() + 4;

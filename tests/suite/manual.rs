@@ -59,7 +59,7 @@ fn the_page_keeps_markup_as_text_and_fetches_nothing() {
 
 /// These copies are never edited: what a release could open, every later one must.
 #[test]
-fn the_problem_files_of_the_first_release_still_open() {
+fn the_problem_files_of_past_releases_still_open() {
     for path in files_in("tests/compatibility/problems")
         .filter(|path| path.extension().is_some_and(|e| e == "ron"))
     {

@@ -95,3 +95,31 @@ fn the_smallest_grids_work() {
     );
     assert_eq!(run("domain: Grid(cells: [9, 9])").runs()[0].iterations, Some(0));
 }
+
+#[test]
+fn a_stencil_multiplies_as_its_matrix_does() {
+    let rough = "a: LogNormal(), b: Formula(\"x\")";
+    let phases = "a: Threshold(of: LogNormal(), at: 1, below: 1, above: 50)";
+    for fields in [
+        format!("domain: Grid(cells: [30, 21, 22]), {phases}"),
+        format!("domain: Grid(cells: [130, 90]), {rough}, boundary: {{\"y+\": Dirichlet(1)}}"),
+        format!("domain: Grid(cells: [1, 90, 130]), {rough}, scheme: FiniteVolume"),
+        format!("domain: Grid(cells: [90, 1, 130]), {phases}, scheme: FiniteVolume"),
+        format!(
+            "domain: Grid(cells: [40, 30, 20]), {rough}, scheme: FiniteVolume, mask: Formula(\"x > 0.3\")"
+        ),
+        format!(
+            "domain: Grid(cells: [40, 30, 20]), {rough}, scheme: FiniteVolume, mask: Formula(\"x > z\")"
+        ),
+    ] {
+        let assembled = phif::Problem::parse(&format!("({fields})")).unwrap().assemble().unwrap();
+        let system = assembled.system();
+        for width in [1, 8] {
+            let x = uniform(width * system.size(), 1);
+            let [mut by_links, mut by_rows] = [(); 2].map(|()| vec![f64::NAN; x.len()]);
+            phif::Operator::apply_block(system, &x, &mut by_links, width);
+            phif::Operator::apply_block(system.matrix(), &x, &mut by_rows, width);
+            assert!(distance(&by_links, &by_rows) < 1e-14, "{fields}");
+        }
+    }
+}

@@ -37,7 +37,7 @@ struct GivenBalance<'a> {
 
 impl Given {
     pub fn new(
-        system: System,
+        system: Arc<System>,
         right_hand_sides: Vec<f64>,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
@@ -49,7 +49,7 @@ impl Given {
                     .into(),
             );
         }
-        Ok(Self { system: singular.unwrap_or(system).into(), right_hand_sides })
+        Ok(Self { system: singular.map_or(system, Arc::new), right_hand_sides })
     }
 
     pub fn discretize(&self) -> Discrete<'_> {

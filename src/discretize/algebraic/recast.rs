@@ -41,12 +41,12 @@ impl Recast {
         if recast.eliminations.is_empty() && recast.negated.is_empty() {
             return Ok(None);
         }
-        let row = |(): &mut (), i: usize, entries: &mut Vec<(u32, f64)>| {
+        let row = |i: usize, entries: &mut Vec<(u32, f64)>| {
             let sign = if is_negated(i) { -1.0 } else { 1.0 };
             let kept = rows.row(i).filter(|&(j, _)| j == i || !is_fixed[j]);
             entries.extend(kept.map(|(j, entry)| (j as u32, sign * entry)));
         };
-        let matrix = from_rows((n, n), || (), row).ok_or_else(too_many_entries)?;
+        let matrix = from_rows((n, n), &row).ok_or_else(too_many_entries)?;
         let other = System::new(&matrix)?.with_geometry_of(system);
         Ok(other.is_symmetric().then_some((recast, other)))
     }

@@ -89,8 +89,8 @@ impl Totals {
     /// Adds up the terms that `compute` gives for each element that is `included`.
     fn new(
         space: &ElementSpace,
-        included: impl Fn(usize) -> bool + Sync,
-        compute: impl Fn(usize, &mut Outbox) -> Result<()> + Sync,
+        included: &(dyn Fn(usize) -> bool + Sync),
+        compute: &(dyn Fn(usize, &mut Outbox) -> Result<()> + Sync),
     ) -> Result<Self> {
         let empty = |_| vec![Sums::default(); space.count().div_ceil(SHARDS)];
         let mut shards: Vec<_> = (0..SHARDS).into_par_iter().map(empty).collect();
@@ -165,7 +165,7 @@ impl SiteMatrix {
             }
             Ok(())
         };
-        let mut totals = Totals::new(space, included, compute)?;
+        let mut totals = Totals::new(space, &included, &compute)?;
         totals.0.par_iter_mut().for_each(|shard| {
             shard.iter_mut().for_each(|sums| sum_duplicates(&mut sums.upper));
         });
@@ -192,14 +192,14 @@ impl SiteMatrix {
         columns: usize,
         column: impl Fn(usize) -> Option<usize> + Sync,
     ) -> Result<Matrix> {
-        let row = |(): &mut (), i: usize, entries: &mut Vec<(u32, f64)>| {
+        let row = |i: usize, entries: &mut Vec<(u32, f64)>| {
             let (site, sums) = (rows[i], self.totals.at(rows[i] as usize));
             for part in [&self.lower[site as usize], &[(site, sums.diagonal)], &sums.upper] {
                 let kept = |&(j, value): &(u32, f64)| Some((column(j as usize)? as u32, value));
                 entries.extend(part.iter().filter_map(kept));
             }
         };
-        from_rows((rows.len(), columns), || (), row).ok_or_else(too_many_entries)
+        from_rows((rows.len(), columns), &row).ok_or_else(too_many_entries)
     }
 }
 
@@ -219,7 +219,7 @@ pub(super) fn moments(
         space.sites_of(e).zip(local).for_each(|(site, amount)| outbox.own(site, amount, 0.0));
         Ok(())
     };
-    Ok(Totals::new(space, included, compute)?.moments(space))
+    Ok(Totals::new(space, &included, &compute)?.moments(space))
 }
 
 /// ∫ density over the elements that are `included`. The basis functions sum to one.

@@ -44,9 +44,11 @@ impl FiniteElements<'_> {
         let cells = || (0..self.space.mesh.cells).filter(|&cell| self.is_active[cell]);
         let has_gain = cells().any(|cell| b.samples.at(cell) < 0.0);
         let dimension = self.space.mesh.dimension;
-        let along_axes =
-            || cells().flat_map(|cell| self.a.at_centre(cell).0.into_iter().take(dimension));
-        let share = along_axes().fold(f64::INFINITY, f64::min) / along_axes().fold(0.0, f64::max);
-        Ok(Grounding { leaks, ties, has_gain, negligible: 0.1 * share })
+        let along_axes = |cell| self.a.at_centre(cell).0.into_iter().take(dimension);
+        let least_a = cells().flat_map(along_axes).fold(f64::INFINITY, f64::min);
+        // A link of a well-shaped element is about a in 2D, and a times its side in 3D.
+        let volumes = self.volumes.iter().copied().filter(|&volume| volume > 0.0);
+        let side = if dimension == 3 { volumes.fold(f64::INFINITY, f64::min).cbrt() } else { 1.0 };
+        Ok(Grounding { leaks, ties, has_gain, negligible: 0.01 * least_a * side })
     }
 }

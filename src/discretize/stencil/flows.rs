@@ -80,9 +80,7 @@ impl<'a> Stencil<'a> {
                 share * conductance * rise * rise
             })
         };
-        let parts: Vec<f64> =
-            self.numbering.held.parts().map(|part| part.flat_map(at).sum()).collect();
-        parts.iter().sum()
+        self.numbering.held.fold_parts(0.0, |sum, site| sum + at(site).sum::<f64>()).iter().sum()
     }
 
     pub(super) fn outflows(&self, snapshot: &Snapshot<'_>) -> Result<Vec<(String, f64)>> {

@@ -48,13 +48,12 @@ impl Header {
             table::choose(&table, request)?
         };
         let mut contents = table::column(&table, column)?;
-        if let (Extent::Flat(_), Some(mut counts)) = (&contents.extent, self.counts) {
-            if counts.iter().try_fold(1usize, |cells, &count| cells.checked_mul(count))
+        if let (Extent::Flat(_), Some(mut counts)) = (&contents.extent, self.counts)
+            && counts.iter().try_fold(1usize, |cells, &count| cells.checked_mul(count))
                 == Some(contents.len())
-            {
-                counts.pop_if(|layers| *layers == 1);
-                contents.extent = Extent::Counts(counts);
-            }
+        {
+            counts.pop_if(|layers| *layers == 1);
+            contents.extent = Extent::Counts(counts);
         }
         Ok(contents)
     }

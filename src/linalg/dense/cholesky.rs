@@ -101,7 +101,9 @@ fn factor_square(mut a: MatMut<'_, f64>, determinant: &mut LogProduct) -> Result
             l[k] = std::array::from_fn(|i| l[k][i] - column[i] * (column[k] * inverse));
         }
         let root = inverse * column[j].sqrt();
-        (j..a.nrows().min(4)).for_each(|i| a[(i, j)] = column[i] * root);
+        for i in j..a.nrows().min(4) {
+            a[(i, j)] = column[i] * root;
+        }
     }
     Ok(())
 }
@@ -151,7 +153,12 @@ pub(crate) fn invert_transposed(l: MatRef<'_, f64>, u: &mut [f64]) {
     let n = l.ncols();
     if n <= 4 {
         let inverse = invert_square(l);
-        return (0..n).for_each(|j| (0..n).for_each(|i| u[j * n + i] = inverse[j][i]));
+        for (j, column) in inverse.iter().enumerate().take(n) {
+            for (entry, value) in u[j * n..][..n].iter_mut().zip(column) {
+                *entry = *value;
+            }
+        }
+        return;
     }
     set_identity(u, n);
     invert_into(l, view_mut(u, n, n));

@@ -4,6 +4,7 @@
 //! matrices share one envelope; the smaller ones are padded with the identity.
 
 use super::cholesky::{LogProduct, NotPositive};
+use crate::containers::buffer::Buffer;
 use crate::linalg::vector::Values;
 use crate::linalg::{LANES, Lanes};
 use crate::simd::{Simd, Stored, dispatch_wide};
@@ -23,7 +24,9 @@ pub(crate) struct Envelope<T> {
     /// The number of entries left of the diagonal in each row.
     widths: Box<[u32]>,
     /// The rows of L in turn, each ending with the inverse of its diagonal entry.
-    values: Box<[[T; LANES]]>,
+    values: Buffer<[T; LANES]>,
+    /// How many bytes further on lie those of the envelope that is used after this one.
+    to_next: usize,
 }
 
 /// How the matrices meet a right-hand side, one `Row` of which holds values for all of them.
@@ -31,6 +34,7 @@ pub(crate) trait Pairing<Row>: Copy {
     /// The part of a row that is worked on, in registers.
     type Part: Copy;
 
+    fn simd(self) -> impl Simd;
     fn load(self, row: &Row) -> Self::Part;
     fn store(self, part: Self::Part, row: &mut Row);
     /// entry × x
@@ -56,6 +60,10 @@ impl<S: Simd> Pairing<Lanes> for LaneByLane<S> {
     type Part = S::Octet;
 
     #[inline(always)]
+    fn simd(self) -> impl Simd {
+        self.0
+    }
+    #[inline(always)]
     fn load(self, row: &Lanes) -> S::Octet {
         self.0.load_octet(row)
     }
@@ -76,6 +84,10 @@ impl<S: Simd> Pairing<Lanes> for LaneByLane<S> {
 impl<S: Simd> Pairing<[Lanes; 4]> for FourVectors<S> {
     type Part = [S::Octet; 4];
 
+    #[inline(always)]
+    fn simd(self) -> impl Simd {
+        self.0
+    }
     #[inline(always)]
     fn load(self, [a, b, c, d]: &[Lanes; 4]) -> Self::Part {
         [cast(*a), cast(*b), cast(*c), cast(*d)]
@@ -112,6 +124,10 @@ impl<S> Half<S> {
 impl<S: Simd, V: Values> Pairing<[V; LANES]> for Half<S> {
     type Part = [V; 4];
 
+    #[inline(always)]
+    fn simd(self) -> impl Simd {
+        self.0
+    }
     #[inline(always)]
     fn load(self, row: &[V; LANES]) -> [V; 4] {
         *self.of(row)
@@ -159,7 +175,8 @@ impl Envelope<f64> {
         let widths = row_widths(sizes, entries);
         let starts =
             crate::containers::lists::offsets(widths.iter().map(|&width| width as usize + 1));
-        let mut values = vec![[0.0; LANES]; starts[widths.len()]];
+        let mut buffer = Buffer::<Lanes>::zeroed(starts[widths.len()]);
+        let values = &mut buffer[..];
         for (lane, &size) in sizes.iter().chain(&[0; LANES]).take(LANES).enumerate() {
             for end in &starts[size + 1..] {
                 values[end - 1][lane] = 1.0;
@@ -169,13 +186,14 @@ impl Envelope<f64> {
             let place = starts[entry.row as usize + 1] - 1 - (entry.row - entry.column) as usize;
             values[place][entry.lane as usize] += entry.value;
         }
-        dispatch_wide!(|simd| factor_rows(simd, &starts, &mut values, determinant))?;
-        Ok(Self { widths: widths.into(), values: values.into() })
+        dispatch_wide!(|simd| factor_rows(simd, &starts, values, determinant))?;
+        Ok(Self { widths: widths.into(), values: buffer, to_next: 0 })
     }
 
     pub fn round<T: Stored>(self) -> Envelope<T> {
-        let values = self.values.iter().map(|entry| entry.map(T::round)).collect();
-        Envelope { widths: self.widths, values }
+        let mut values = Buffer::<[T; LANES]>::zeroed(self.values.len());
+        T::store(values.as_flattened_mut(), self.values.as_flattened());
+        Envelope { widths: self.widths, values, to_next: 0 }
     }
 }
 
@@ -230,6 +248,11 @@ impl<T: Stored> Envelope<T> {
         size_of_val(&*self.widths) + size_of_val(&*self.values)
     }
 
+    /// Lets a transposed solve, whose own entries are in the cache by then, fetch those of `next`.
+    pub fn precede(&mut self, next: &Self) {
+        self.to_next = next.values.as_ptr().addr().wrapping_sub(self.values.as_ptr().addr());
+    }
+
     /// x ← L⁻¹ x
     #[inline(always)]
     pub fn solve<Row>(&self, pairing: impl Pairing<Row>, x: &mut [Row]) {
@@ -270,6 +293,7 @@ impl<T: Stored> Envelope<T> {
             let solved = pairing.times(&row[width], pairing.load(&x[i]));
             pairing.store(solved, &mut x[i]);
             for (entry, x) in row[..width].iter().zip(&mut x[i - width..i]).rev() {
+                pairing.simd().prefetch(entry.as_ptr().cast::<u8>().wrapping_add(self.to_next));
                 pairing.store(pairing.minus(pairing.load(x), entry, solved), x);
             }
         }

@@ -24,7 +24,9 @@ fn make_reflector(x: &mut [f64]) -> f64 {
     x[0] += norm;
     let squares = norm * x[0];
     let scale = if squares > f64::MIN_POSITIVE { 1.0 / squares.sqrt() } else { 0.0 };
-    x.iter_mut().for_each(|entry| *entry *= scale);
+    for entry in x.iter_mut() {
+        *entry *= scale;
+    }
     -norm
 }
 

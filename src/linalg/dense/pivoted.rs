@@ -46,7 +46,9 @@ pub(crate) fn pivoted_cholesky(
 ) {
     let n = remaining.len();
     pivots.clear();
-    (0..n).for_each(|i| remaining[i] = gram[i * n + i]);
+    for i in 0..n {
+        remaining[i] = gram[i * n + i];
+    }
     let first = largest(remaining).1;
     for k in 0..n {
         let (p, square) = largest(remaining);
@@ -61,13 +63,19 @@ pub(crate) fn pivoted_cholesky(
             small::multiply(view_mut(column, n, 1), Update::Subtract, done, across, false);
         }
         let pivot = square.sqrt();
-        column.iter_mut().for_each(|entry| *entry *= 1.0 / pivot);
-        pivots.iter().for_each(|&earlier| column[earlier as usize] = 0.0);
+        for entry in column.iter_mut() {
+            *entry *= 1.0 / pivot;
+        }
+        for &earlier in pivots.iter() {
+            column[earlier as usize] = 0.0;
+        }
         column[p] = pivot;
         if !cutoff.keeps(column, pivot, first.sqrt()) {
             break;
         }
-        remaining.iter_mut().zip(&*column).for_each(|(left, entry)| *left -= entry * entry);
+        for (left, entry) in remaining.iter_mut().zip(&*column) {
+            *left -= entry * entry;
+        }
         remaining[p] = 0.0;
         pivots.push(p as u32);
     }
@@ -86,7 +94,9 @@ pub(crate) fn pivoted_qr(
     pivots.clear();
     let mut reflector = Vec::with_capacity(n);
     dispatch!(|_| {
-        (0..n).for_each(|j| remaining[j] = dot(&b[j * n..][..n], &b[j * n..][..n]));
+        for j in 0..n {
+            remaining[j] = dot(&b[j * n..][..n], &b[j * n..][..n]);
+        }
         let first = largest(remaining).1.sqrt();
         for k in 0..n {
             let (p, square) = largest(remaining);

@@ -88,13 +88,13 @@ mod tests {
     #[test]
     fn the_product_is_that_of_the_rows() {
         let n: usize = 5000;
-        let row = |_: &mut (), i: usize, entries: &mut Vec<(u32, f64)>| {
+        let row = |i: usize, entries: &mut Vec<(u32, f64)>| {
             let columns = [-1500, -70, -1, 0, 1, 70, 1500]
                 .into_iter()
                 .filter_map(|k| i.checked_add_signed(k));
             entries.extend(columns.filter(|&j| j < n).map(|j| (j as u32, ((i * j) as f64).sin())));
         };
-        let (matrix, x) = (from_rows((n, n), || (), row).unwrap(), normal_vector(n, 1, 0));
+        let (matrix, x) = (from_rows((n, n), &row).unwrap(), normal_vector(n, 1, 0));
         let (mut by_bands, mut by_rows) = (vec![f64::NAN; n], vec![0.0; n]);
         let (rows, sums) = (Rows::of(&matrix), &mut vec![0.0; n]);
         matrix.apply(&x, &mut by_rows);

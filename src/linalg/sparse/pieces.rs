@@ -126,7 +126,9 @@ impl NullSpace {
             for lane in 0..width {
                 let places = piece.iter().map(|&i| i as usize * width + lane);
                 let mean = places.clone().map(|k| x[k]).sum::<f64>() / piece.len() as f64;
-                places.for_each(|k| x[k] -= mean);
+                for k in places {
+                    x[k] -= mean;
+                }
             }
         }
     }

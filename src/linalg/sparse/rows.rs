@@ -118,30 +118,31 @@ where
             (false, _) => map_columns(x, y, width, |x, y| {
                 y.fill(0.0);
                 for (j, x) in x.iter().enumerate() {
-                    outer.row(j).for_each(|(i, value)| y[i] += value * x);
+                    for (i, value) in outer.row(j) {
+                        y[i] += value * x;
+                    }
                 }
             }),
         }
     }
 }
 
-/// Builds a matrix on threads. `row(state, i, entries)` appends row `i` in any order, and entries
-/// in one column are summed. Gives `None` if there are more entries than 32 bits can count.
-pub(crate) fn from_rows<State>(
-    (rows, columns): (usize, usize),
-    state: impl Fn() -> State + Sync + Send,
-    row: impl Fn(&mut State, usize, &mut Vec<(u32, f64)>) + Sync + Send,
-) -> Option<Matrix> {
+/// Appends the entries of a row, with their columns.
+type RowBuilder<'a> = &'a (dyn Fn(usize, &mut Vec<(u32, f64)>) + Sync);
+
+/// Builds a matrix on threads. `row(i, entries)` appends row `i` in any order, and entries in one
+/// column are summed. Gives `None` if there are more entries than 32 bits can count.
+pub(crate) fn from_rows((rows, columns): (usize, usize), row: RowBuilder<'_>) -> Option<Matrix> {
     let mut starts = vec![0u32; rows + 1];
     let (mut indices, mut values) = (Vec::new(), Vec::new());
     // A band of rows at a time, so that the pieces are still in cache when they are joined.
     let band = 8 * GRAIN * rayon::current_num_threads();
     for (number, lengths) in starts[1..].chunks_mut(band).enumerate() {
-        let build = |state: &mut State, (chunk, lengths): (usize, &mut [u32])| {
+        let build = |(chunk, lengths): (usize, &mut [u32])| {
             let (mut piece, mut entries) = (Vec::with_capacity(8 * GRAIN), Vec::new());
             for (length, i) in lengths.iter_mut().zip(number * band + chunk * GRAIN..) {
                 entries.clear();
-                row(state, i, &mut entries);
+                row(i, &mut entries);
                 sum_duplicates(&mut entries);
                 *length = entries.len() as u32;
                 piece.extend_from_slice(&entries);
@@ -149,7 +150,7 @@ pub(crate) fn from_rows<State>(
             piece
         };
         let pieces: Vec<Vec<(u32, f64)>> =
-            lengths.par_chunks_mut(GRAIN).enumerate().map_init(&state, build).collect();
+            lengths.par_chunks_mut(GRAIN).enumerate().map(build).collect();
         let (old, added) = (indices.len(), *offsets(pieces.iter().map(Vec::len)).last()?);
         u32::try_from(old + added).ok()?;
         indices.resize(old + added, 0);

@@ -95,7 +95,9 @@ impl LinOp<f64> for ToFaer<'_> {
         let (mut scratch, _) = stack.make_with(2 * self.size, |_| 0.0);
         let (x, y) = scratch.split_at_mut(self.size);
         for (mut out, rhs) in out.col_iter_mut().zip(rhs.col_iter()) {
-            x.iter_mut().zip(rhs.iter()).for_each(|(x, value)| *x = *value);
+            for (x, value) in x.iter_mut().zip(rhs.iter()) {
+                *x = *value;
+            }
             (self.apply)(x, y);
             out.copy_from(ColRef::from_slice(y));
         }

@@ -3,9 +3,12 @@
 //! Entry i of a slice belongs to lane i mod [`LANES`]. In a block of interleaved vectors the lanes
 //! are the vectors; a single vector has the same coefficient in every lane and adds up its lanes.
 
+use crate::containers::lists::take_front;
+use crate::containers::parallel::both;
 use crate::linalg::{LANES, Lanes};
 use crate::simd::dispatch;
 use std::array::from_fn;
+use std::mem::take;
 
 /// Entries handled by one task.
 const GRAIN: usize = 1 << 14;
@@ -23,10 +26,11 @@ pub(crate) fn sweep<const W: usize, const R: usize>(
     }
     let half = (len / 2).next_multiple_of(LANES);
     let mut upper = written;
-    let lower = upper.each_mut().map(|slice| crate::containers::lists::take_front(slice, half));
-    let (low, high) = rayon::join(
-        || sweep(lower, read.map(|slice| &slice[..half]), kernel),
-        || sweep(upper, read.map(|slice| &slice[half..]), kernel),
+    let mut lower = upper.each_mut().map(|slice| take_front(slice, half));
+    let (mut low, mut high) = ([0.0; LANES], [0.0; LANES]);
+    both(
+        &mut || low = sweep(lower.each_mut().map(take), read.map(|slice| &slice[..half]), kernel),
+        &mut || high = sweep(upper.each_mut().map(take), read.map(|slice| &slice[half..]), kernel),
     );
     from_fn(|lane| low[lane] + high[lane])
 }
@@ -46,14 +50,20 @@ fn sweep_serially<const W: usize, const R: usize>(
         for lane in 0..LANES {
             let mut entries = from_fn(|k| outputs[k][lane]);
             sums[lane] += kernel(lane, &mut entries, from_fn(|k| inputs[k][lane]));
-            (0..W).for_each(|k| outputs[k][lane] = entries[k]);
+            for k in 0..W {
+                outputs[k][lane] = entries[k];
+            }
         }
-        (0..W).for_each(|k| written[k].as_chunks_mut().0[row] = outputs[k]);
+        for k in 0..W {
+            written[k].as_chunks_mut().0[row] = outputs[k];
+        }
     }
     for (lane, i) in (len / LANES * LANES..len).enumerate() {
         let mut entries = from_fn(|k| written[k][i]);
         sums[lane] += kernel(lane, &mut entries, from_fn(|k| read[k][i]));
-        (0..W).for_each(|k| written[k][i] = entries[k]);
+        for k in 0..W {
+            written[k][i] = entries[k];
+        }
     }
     sums
 }

@@ -42,7 +42,9 @@ pub(super) fn coarse_points(strong: &Pattern, is_aggressive: bool) -> (Vec<u32>,
                 .clone()
                 .chain(first.flat_map(|&k| strong.row(k)))
                 .map(|&j| numbers[j as usize]);
-            ends.filter(|&j| j != NONE && j as usize != own).for_each(|j| reached.add(j, 0.0));
+            for j in ends.filter(|&j| j != NONE && j as usize != own) {
+                reached.add(j, 0.0);
+            }
             rows.push(reached.entries.iter().map(|entry| entry.column));
         });
         coarse
@@ -124,10 +126,14 @@ fn first_pass(strong: &Pattern, first: usize, points: &mut [Point], lone: Point)
         for j in newly_fine {
             if points[j] == Point::Open {
                 points[j] = Point::Fine;
-                within(j).for_each(|k| adjust(k, 1, points));
+                for k in within(j) {
+                    adjust(k, 1, points);
+                }
             }
         }
-        within(i).for_each(|k| adjust(k, -1, points));
+        for k in within(i) {
+            adjust(k, -1, points);
+        }
     }
     let is_on_border =
         |i: usize| strong.row(first + i).iter().any(|&j| (j as usize).wrapping_sub(first) >= n);
@@ -136,5 +142,7 @@ fn first_pass(strong: &Pattern, first: usize, points: &mut [Point], lone: Point)
     for i in reopened.iter().flat_map(|&i| dependents[i].iter().map(|&j| j as usize)) {
         points[i] = if points[i] == Point::Fine { Point::Open } else { points[i] };
     }
-    reopened.into_iter().for_each(|i| points[i] = Point::Open);
+    for i in reopened.into_iter() {
+        points[i] = Point::Open;
+    }
 }

@@ -99,7 +99,9 @@ impl Hierarchy {
         for column in (0..*n).map(|j| &u[j * n..][..=j]) {
             let weight =
                 column.iter().zip(b).fold(V::zeroed(), |sum, (&entry, &b)| sum.plus(entry, b));
-            x.iter_mut().zip(column).for_each(|(x, &entry)| *x = x.plus(entry, weight));
+            for (x, &entry) in x.iter_mut().zip(column) {
+                *x = x.plus(entry, weight);
+            }
         }
     }
 }

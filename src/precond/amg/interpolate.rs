@@ -39,7 +39,9 @@ pub(super) fn extended(a: &Sparse, strong: &Pattern, coarse: &[u32]) -> Sparse {
         let is_coarse = |j: &&u32| coarse[**j as usize] != NONE;
         for k in strong.row(i) {
             let sources = if is_coarse(&k) { std::slice::from_ref(k) } else { strong.row(*k) };
-            sources.iter().filter(is_coarse).for_each(|&j| weights.add(j, 0.0));
+            for &j in sources.iter().filter(is_coarse) {
+                weights.add(j, 0.0);
+            }
         }
         // The point itself collects the diagonal and whatever cannot be interpolated.
         weights.add(i as u32, 0.0);
@@ -51,7 +53,9 @@ pub(super) fn extended(a: &Sparse, strong: &Pattern, coarse: &[u32]) -> Sparse {
             }
         }
         let diagonal = weights.entries.pop().map_or(0.0, |own| own.value);
-        weights.entries.iter_mut().for_each(|entry| entry.column = coarse[entry.column as usize]);
+        for entry in weights.entries.iter_mut() {
+            entry.column = coarse[entry.column as usize];
+        }
         push_truncated(&mut weights.entries, -1.0 / diagonal, rows);
     })
 }

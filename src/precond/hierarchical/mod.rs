@@ -4,7 +4,7 @@
 //!
 //! | Module | Holds |
 //! |---|---|
-//! | `settings` | the three methods as users set them |
+//! | `settings`, `tuning` | the three methods as users set them, and what is chosen for them |
 //! | `factorization`, `reduced`, `estimate` | what users get, and its errors |
 //! | `algorithm` | the paper: eliminate, scale, skeletonize, and the loop over them |
 //! | `layout` | where a level keeps its numbers, in which order it works, and its memory |
@@ -19,6 +19,7 @@ mod layout;
 mod recipe;
 mod reduced;
 mod settings;
+mod tuning;
 
 pub use estimate::{apply_error, solve_error};
 pub use factorization::Factorization;

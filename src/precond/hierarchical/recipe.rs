@@ -2,6 +2,10 @@
 
 use crate::partition::Merging;
 use serde::Deserialize;
+use std::borrow::Cow;
+
+/// The share of the last level's tolerance that the next one takes, down to the method's own.
+const TIGHTENING: f64 = 0.6;
 
 /// How [`Phif`](crate::Phif) scales each group before it compresses.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -56,23 +60,27 @@ pub(super) struct Recipe<'a> {
     pub scaling: Option<Scaling>,
     pub compression: Compression,
     pub order: Order,
+    /// To second order, the share of a small tolerance down to which couplings are stored.
+    pub near_share: f64,
     pub storage: Storage,
     /// Whether the leaves also keep what a product with their exact Schur complement needs.
     pub reduces: bool,
     /// Vectors v, besides the constant, for which an orthogonal compression keeps F v = A v.
-    pub preserved: &'a [Vec<f64>],
+    pub preserved: Vec<Cow<'a, [f64]>>,
 }
 
 impl Recipe<'_> {
     pub fn tolerance_at(&self, depth: usize) -> f64 {
-        self.tolerance.max(self.finest * tune("DECAY", 0.75).powi(depth as i32))
+        self.tolerance.max(self.finest * TIGHTENING.powi(depth as i32))
     }
 
-    /// The least singular value whose coupling is kept or, to second order, stored.
+    /// The least singular value whose coupling is kept or, to second order, stored. Second order
+    /// errs by the square of the tolerance, so storing less than that gains nothing.
     pub fn least_stored_at(&self, depth: usize) -> f64 {
+        let tolerance = self.tolerance_at(depth);
         match self.order {
-            Order::First => self.tolerance_at(depth),
-            Order::Second => tune("NEAR", 0.25) * self.tolerance_at(depth),
+            Order::First => tolerance,
+            Order::Second => tolerance * tolerance.max(self.near_share),
         }
     }
 
@@ -88,9 +96,4 @@ impl Recipe<'_> {
             Compression::Orthogonal => 1 + self.preserved.len(),
         }
     }
-}
-
-// TEMP
-pub(crate) fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
 }

@@ -1,16 +1,21 @@
-//! The three methods as users set them, and what they choose where a setting is left open.
+//! The three methods as users set them.
 
 use super::factorization::Factorization;
 use super::recipe::{Compression, Order, Recipe, Scaling, Storage};
 use super::reduced::Reduced;
+use super::tuning::Tuning;
 use crate::error::{Error, Result};
 use crate::linalg::traits::preconditioner::BoxedPreconditioner;
 use crate::partition::Merging;
 use crate::precond::{Context, Method};
-use crate::system::System;
+use crate::system::{Islands, System};
+use std::borrow::Cow;
 
 /// Beyond this contrast, factors in single precision cannot see a conductor's level.
 const SINGLE_CONTRAST: f64 = 1e9;
+/// A compression errs on the energy of an island by about the contrast times the square of the
+/// tolerance. From here on that costs more iterations than finding the islands does.
+const ISLAND_ERROR: f64 = 100.0;
 
 /// The two settings that all three methods have. What is left open is chosen from the system.
 #[derive(Clone, Copy, Debug, Default)]
@@ -59,9 +64,11 @@ impl Accuracy {
             scaling: None,
             compression: Compression::Skeleton,
             order: Order::First,
+            // Groups are so small in 2D that their couplings take little room.
+            near_share: if system.dimension() == 2 { 0.02 } else { 0.4 },
             storage: Storage::Double,
             reduces: false,
-            preserved: &[],
+            preserved: Vec::new(),
         })
     }
 }
@@ -131,14 +138,14 @@ impl OrthoPhif {
         Self { storage: Some(storage), ..self }
     }
 
-    /// Sets the order. The default is the second, unless a [square root](Context::for_square_root)
-    /// is wanted.
+    /// Sets the order. The default is the second, except for a [square root](Context::for_square_root)
+    /// and for a few solves in 3D off a grid.
     #[must_use]
     pub fn with_order(self, order: Order) -> Self {
         Self { order: Some(order), ..self }
     }
 
-    /// Sets a looser tolerance for the finest level. Each level above takes three quarters of the
+    /// Sets a looser tolerance for the finest level. Each level above takes three fifths of the
     /// last, down to the method's own. The fine levels hold most of the work, and the coarse ones
     /// decide how the iteration count grows.
     #[must_use]
@@ -161,80 +168,67 @@ impl OrthoPhif {
         accuracy.name("OrthoPhif", [finest, order, storage].into_iter().flatten())
     }
 
-    /// The tolerance, the finest level's, and the leaf with the least time on the paper's problem.
-    fn fastest(system: &System, context: &Context<'_>) -> (f64, Option<f64>, usize) {
-        match (system.dimension(), context.solves()) {
-            (2, _) if context.wants_square_root() => (1e-6, None, 12),
-            (_, _) if context.wants_square_root() => (1e-4, None, 6),
-            (2, ..=3) => (1e-3, None, 16),
-            (2, _) => (1e-5, None, 8),
-            // Jagged faces make the set-up dearer.
-            (_, ..=3) if !system.geometry().is_lattice() => (0.15, Some(0.4), 4),
-            (_, ..=7) => (0.1, Some(0.35), 4),
-            (_, _) => (0.05, None, 6),
+    fn check_finest(&self) -> Result<()> {
+        match self.finest {
+            Some(finest) if !(finest > 0.0 && finest < 1.0) => {
+                let cause = format!("the tolerance {finest} is out of range");
+                Err(Error::input(cause, "choose one above 0 and below 1").under("finest"))
+            }
+            _ => Ok(()),
         }
     }
 
-    fn check_finest(&self) -> Result<()> {
-        self.finest.filter(|finest| !(*finest > 0.0 && *finest < 1.0)).map_or(Ok(()), |finest| {
-            Err(Error::input(
-                format!("the tolerance {finest} is out of range"),
-                "choose one above 0 and below 1",
-            )
-            .under("finest"))
+    fn recipe(&self, system: &System, context: &Context<'_>) -> Result<Recipe<'_>> {
+        self.check_finest()?;
+        let tuning = Tuning::fastest(system, context);
+        let tolerance = self.accuracy.tolerance.unwrap_or(tuning.tolerance);
+        let accuracy = Accuracy { tolerance: Some(tolerance), ..self.accuracy };
+        let mut recipe = accuracy.recipe(system, |accuracy| self.label(accuracy))?;
+        if system.geometry().is_lattice() {
+            recipe.leaf = self.accuracy.leaf.unwrap_or(tuning.leaf);
+        }
+        if let Some(finest) = self.finest {
+            recipe.finest = finest;
+        } else if let Some(finest) = tuning.finest.filter(|_| self.accuracy.tolerance.is_none()) {
+            recipe.finest = finest;
+            recipe
+                .notes
+                .push(format!("its first levels have a looser tolerance: `finest: {finest}`"));
+        }
+        let needs_full_precision =
+            context.wants_square_root() || system.strengths().contrast > SINGLE_CONTRAST;
+        let is_single_enough = tolerance >= 1e-5 && !needs_full_precision;
+        let enough = if is_single_enough { Storage::Single } else { Storage::Double };
+        Ok(Recipe {
+            merging: Merging::Pairs,
+            scaling: Some(Scaling::Block),
+            compression: Compression::Orthogonal,
+            order: self.order.unwrap_or(tuning.order),
+            storage: self.storage.unwrap_or(enough),
+            reduces: !needs_full_precision && system.size() > 0 && system.null_space().is_empty(),
+            preserved: self.vectors_to_preserve(system, context, recipe.tolerance_at(0))?,
+            ..recipe
         })
     }
 
-    fn recipe(&self, system: &System, context: &Context<'_>) -> Result<Recipe<'_>> {
+    /// The user's, and one that tells the islands apart if the `loosest` tolerance would not.
+    fn vectors_to_preserve(
+        &self,
+        system: &System,
+        context: &Context<'_>,
+        loosest: f64,
+    ) -> Result<Vec<Cow<'_, [f64]>>> {
         let is_valid = |v: &Vec<f64>| v.len() == system.size() && v.iter().all(|x| x.is_finite());
         if !self.preserved.iter().all(is_valid) {
             let remedy = format!("give {} finite numbers, one for each unknown", system.size());
             return Err(Error::input("a vector to preserve does not fit the system", remedy));
         }
-        self.check_finest()?;
-        let (fastest, finest, leaf) = Self::fastest(system, context);
-        let chosen = finest.filter(|_| self.accuracy.tolerance.is_none() && self.finest.is_none());
-        let tolerance = self.accuracy.tolerance.unwrap_or(fastest);
-        let accuracy = Accuracy { tolerance: Some(tolerance), ..self.accuracy };
-        let paper = accuracy.recipe(system, |accuracy| self.label(accuracy))?;
-        let enough = if tolerance >= 1e-5
-            && !context.wants_square_root()
-            && system.strengths().contrast <= SINGLE_CONTRAST
-        {
-            Storage::Single
-        } else {
-            Storage::Double
-        };
-        Ok(Recipe {
-            // Large leaves are cheap only on a grid, where their interiors are banded.
-            leaf: self.accuracy.leaf.unwrap_or(if system.geometry().is_lattice() {
-                leaf
-            } else {
-                paper.leaf
-            }),
-            notes: Vec::from_iter(chosen.map(|finest| {
-                format!(
-                    "it chose this with `finest: {finest}`, a looser tolerance on the first levels"
-                )
-            })),
-            finest: self.finest.or(chosen).unwrap_or(0.0),
-            merging: Merging::Pairs,
-            scaling: Some(Scaling::Block),
-            compression: Compression::Orthogonal,
-            order: self.order.unwrap_or(if context.wants_square_root() {
-                Order::First
-            } else {
-                Order::Second
-            }),
-            storage: self.storage.unwrap_or(enough),
-            reduces: super::recipe::tune("RED", 1.0) > 0.0
-                && system.size() > 0
-                && system.null_space().is_empty()
-                && system.strengths().contrast <= SINGLE_CONTRAST
-                && !context.wants_square_root(),
-            preserved: &self.preserved,
-            ..paper
-        })
+        let mut vectors: Vec<Cow<'_, [f64]>> = self.preserved.iter().map(Cow::from).collect();
+        if system.is_symmetric() && system.strengths().contrast * loosest.powi(2) > ISLAND_ERROR {
+            context.require_memory(48 * system.size())?;
+            vectors.extend(Islands::levels(system).map(Cow::from));
+        }
+        Ok(vectors)
     }
 }
 

@@ -19,6 +19,8 @@ const PINNED: f64 = 20.0;
 const SAMPLES: usize = 1021;
 /// With fewer unknowns to an aggregate than this, `Amg` is as fast or faster.
 const GOOD_SIZE: f64 = 4.5;
+/// So it is if a smaller share of the links is strong, even along the best axis.
+const GOOD_SHARE: f64 = 0.7;
 /// Anisotropy makes aggregates small too, but they are then regular lines and plates, which work well.
 const GOOD_ANISOTROPIC_SIZE: f64 = 3.0;
 
@@ -86,10 +88,8 @@ pub(super) fn promise_well(network: &impl Network) -> bool {
     let (least, most) =
         (shares.into_iter().fold(1.0, f64::min), shares.into_iter().fold(0.0, f64::max));
     let is_anisotropic = least < 0.8 * most;
-    if std::env::var("T").is_ok() {
-        eprintln!("{shares:.2?} {:.2}", sampled_size(network));
-    } // TEMP
-    sampled_size(network) >= if is_anisotropic { GOOD_ANISOTROPIC_SIZE } else { GOOD_SIZE }
+    let good_size = if is_anisotropic { GOOD_ANISOTROPIC_SIZE } else { GOOD_SIZE };
+    most >= GOOD_SHARE && sampled_size(network) >= good_size
 }
 
 /// The mean number of unknowns to an aggregate, from the pieces around a sample of them.

@@ -4,10 +4,10 @@
 
 use super::sides::Sides;
 use super::sliced::Sliced;
+use crate::containers::parallel;
 use crate::linalg::sparse::GRAIN;
 use crate::linalg::vector::Values;
 use crate::simd::dispatch;
-use rayon::prelude::*;
 
 pub(super) enum Rows {
     Finest(Sides),
@@ -107,9 +107,5 @@ pub(super) fn inverse_of(diagonal: f64) -> f64 {
 
 /// Works on `out` in numbered parts of [`GRAIN`]. The coarsest levels are too small for threads.
 pub(super) fn for_parts<V: Send>(out: &mut [V], work: impl Fn(usize, &mut [V]) + Sync) {
-    if out.len() > GRAIN {
-        out.par_chunks_mut(GRAIN).enumerate().for_each(|(part, out)| work(part, out));
-    } else if !out.is_empty() {
-        work(0, out);
-    }
+    parallel::for_parts(out, GRAIN, &work);
 }

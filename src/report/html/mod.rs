@@ -6,6 +6,7 @@ mod picture;
 use super::Report;
 use super::table::{HEADINGS, cells, grouped, seconds};
 use crate::domain::Slice;
+use crate::io::markup::escape;
 use crate::memory::format_bytes;
 use crate::task::Run;
 use chart::{Chart, Series};
@@ -19,12 +20,6 @@ const COLOURS: [&str; 10] = [
 
 fn colour(number: usize) -> &'static str {
     COLOURS[number % COLOURS.len()]
-}
-
-fn escape(text: &str) -> String {
-    let text =
-        text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;");
-    text.replace(|c: char| c.is_control() && !c.is_whitespace(), "")
 }
 
 /// Text in which what stands between backticks is code.

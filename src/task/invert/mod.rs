@@ -12,7 +12,8 @@ use crate::io::measurements::Measurement;
 use crate::linalg::vector::random::normal_vector;
 use crate::linalg::vector::wide::WideVector;
 use crate::memory::MemoryLimit;
-use crate::problem::{Invert, Model};
+use crate::problem::Model;
+use crate::problem::tasks::Invert;
 use objective::{Forward, Survey, stencil_of};
 use serde::Serialize;
 
@@ -223,7 +224,8 @@ fn recover(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::problem::{Problem, Task};
+    use crate::problem::Problem;
+    use crate::problem::tasks::Task;
     use crate::task::{Bench, Findings};
 
     #[test]
@@ -250,7 +252,9 @@ mod tests {
             let bench = Bench {
                 methods: Vec::new(),
                 solver: Some(&solver),
+                tolerance: None,
                 accuracy: None,
+                keeps: None,
                 wants_line_up: false,
                 memory,
                 progress: &|_, _| (),

@@ -1,13 +1,14 @@
 //! Elimination of the leaves' interiors, which are still sparse, [`LANES`] leaves at a time.
 
 use super::level::{Active, Failure, Level};
+use crate::containers::buffer::Buffer;
 use crate::containers::lists::{Lists, chunks};
 use crate::linalg::dense::envelope::{Entry, Envelope, FourVectors};
 use crate::linalg::dense::{LogProduct, Packed};
 use crate::precond::definite::Definite;
 use crate::precond::hierarchical::factor::{Batch, Coupling, LeafBatch, Link, OuterRows, Routes};
 use crate::precond::hierarchical::layout::{Shapes, Slots};
-use crate::simd::{LANES, Simd, Stored, dispatch_wide};
+use crate::simd::{LANES, Lanes, Simd, Stored, dispatch_wide};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -36,6 +37,9 @@ pub(super) fn eliminate_leaves<T: Stored>(
     for (batch, log_pivots) in done? {
         memory.charge(batch.bytes())?;
         level.log_determinant += log_pivots;
+        if let Some(last) = steps.leaves.last_mut() {
+            last.precede(&batch);
+        }
         steps.leaves.push(batch);
     }
     Ok(())
@@ -186,7 +190,7 @@ fn subtract_schur_updates<S: Simd>(
     fronts: &mut [&mut [f64]],
 ) {
     let first_row = |entries: &[FrontEntry]| entries.iter().map(|entry| entry.row as usize).min();
-    let mut x = vec![[[0.0; LANES]; 4]; factor.size()];
+    let x = &mut Buffer::<[Lanes; 4]>::zeroed(factor.size())[..];
     // The first row of x that this tile or a later one is coupled to.
     let mut first_wanted = usize::MAX;
     for tile in (0..by_tile.len()).rev() {
@@ -198,8 +202,8 @@ fn subtract_schur_updates<S: Simd>(
             x[entry.row as usize][entry.front_row as usize - top][entry.lane as usize] =
                 entry.value;
         }
-        factor.solve_from(first, FourVectors(simd), &mut x);
-        factor.solve_transposed_from(first_wanted, FourVectors(simd), &mut x);
+        factor.solve_from(first, FourVectors(simd), x);
+        factor.solve_transposed_from(first_wanted, FourVectors(simd), x);
 
         let mut strips: [[&mut [f64]; 4]; LANES] = Default::default();
         for ((strip, front), form) in strips.iter_mut().zip(&mut *fronts).zip(forms) {

@@ -36,58 +36,31 @@ fn factor_levels<T: Stored>(
     context: &Context<'_>,
     factored: &mut Factored<T>,
 ) -> Result<(), Failure> {
-    let mut t = std::time::Instant::now(); // TEMP
     let mut level = Level::of_leaves(inputs, &tree, context.memory)?;
+    // The rest of the tree is freed.
     let CellTree { parents, .. } = { tree };
     loop {
-        let t0 = std::mem::replace(&mut t, std::time::Instant::now()).elapsed().as_secs_f64();
-        let mut ts = [0.0; 5]; // TEMP
         for wave in level.waves() {
-            factor_wave(&mut level, &wave, &mut ts)?;
+            factor_wave(&mut level, &wave)?;
             let levels_done = level.depth as f64 + wave.progress(level.active.shapes.cells());
             context.report_progress(levels_done / (parents.len() + 1) as f64);
         }
-        t = std::time::Instant::now(); // TEMP
         factored.take_steps(&mut level);
-        if std::env::var("T").is_ok() && level.depth < 7 {
-            eprintln!(
-                "{} layout {:.0} ops {:.0?} take {:.0}",
-                level.depth,
-                t0 * 1e3,
-                ts.map(|t| t * 1e3),
-                t.elapsed().as_secs_f64() * 1e3
-            );
-        } // TEMP
-        t = std::time::Instant::now(); // TEMP
         let Some(parents) = parents.get(level.depth) else { return Ok(()) };
         level = level.merge_cells(parents)?;
     }
 }
 
 /// The paper's steps, on the cells and groups that are ready for each.
-fn factor_wave<T: Stored>(
-    level: &mut Level<'_, T>,
-    wave: &Wave,
-    ts: &mut [f64; 5],
-) -> Result<(), Failure> {
-    let mut t = std::time::Instant::now();
-    let mut lap = |k: usize| {
-        ts[k] += std::mem::replace(&mut t, std::time::Instant::now()).elapsed().as_secs_f64()
-    }; // TEMP
+fn factor_wave<T: Stored>(level: &mut Level<'_, T>, wave: &Wave) -> Result<(), Failure> {
     eliminate(level, wave.eliminated.clone())?;
-    lap(0); // TEMP
     choose_scalings(level, wave.assembled.clone())?;
-    lap(1); // TEMP
     scale(level, wave.scaled.clone());
-    lap(2); // TEMP
     match level.inputs.recipe.compression {
         Compression::Skeleton => skeletonize(level, wave.compressed.clone())?,
         Compression::Orthogonal => rotate(level, wave.compressed.clone()),
     }
-    lap(3); // TEMP
-    restrict(level, wave.restricted.clone())?;
-    lap(4); // TEMP
-    Ok(())
+    Ok(restrict(level, wave.restricted.clone())?)
 }
 
 fn explain(failure: Failure, recipe: &Recipe<'_>, context: &Context<'_>, depth: usize) -> Error {

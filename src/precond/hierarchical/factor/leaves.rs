@@ -77,6 +77,15 @@ pub(super) fn apply_leaves<V: Values>(
 }
 
 impl LeafBatch {
+    /// Says which batch a sweep takes after this one.
+    pub fn precede(&mut self, next: &Self) {
+        match (self, next) {
+            (Self::Single(this), Self::Single(next)) => this.factor.precede(&next.factor),
+            (Self::Double(this), Self::Double(next)) => this.factor.precede(&next.factor),
+            _ => {}
+        }
+    }
+
     pub fn bytes(&self) -> usize {
         size_of::<Self>()
             + match self {

@@ -5,7 +5,7 @@
 //! cells touch and a later chunk owns. Chunks depend on the matrix alone, not on the threads.
 
 use crate::linalg::vector::Values;
-use crate::simd::dispatch;
+use crate::simd::{LANES, dispatch};
 use std::ops::Range;
 
 #[derive(Default)]
@@ -110,13 +110,13 @@ impl Chunk {
     }
 
     pub fn slots(&self) -> usize {
-        self.halo().end + self.scratch_slots
+        self.halo().end.next_multiple_of(LANES) + self.scratch_slots.next_multiple_of(LANES)
     }
 
-    /// Its values and its scratch.
+    /// Its values, and its scratch, which starts on a cache line.
     #[inline(always)]
     pub(super) fn split<'a, V>(&self, slots: &'a mut [V]) -> (&'a mut [V], &'a mut [V]) {
-        slots.split_at_mut(self.halo().end)
+        slots.split_at_mut(self.halo().end.next_multiple_of(LANES))
     }
 
     fn bytes(&self) -> usize {

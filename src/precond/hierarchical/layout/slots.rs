@@ -9,11 +9,13 @@ use crate::precond::hierarchical::factor::{
 };
 use crate::simd::LANES;
 use rayon::prelude::*;
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 use std::sync::atomic::{AtomicU32, Ordering};
 
-/// More chunks balance the threads better and lengthen the halos.
-const MOST_CHUNKS: usize = 16;
+/// More chunks balance the threads better, but one thread alone fills their halos. Within these
+/// bounds, there are so many that the halos stay below an eighth of the groups' unknowns.
+const CHUNKS: RangeInclusive<usize> = 4..=32;
+const UNKNOWNS_PER_COPY: usize = 8;
 /// Stored entries below which a chunk is not worth a task.
 const LEAST_WORK: usize = 1 << 15;
 
@@ -136,7 +138,8 @@ fn chunk_ranges(shapes: &Shapes) -> Vec<Range<usize>> {
         let squares = shapes.square_starts[owned.end] - shapes.square_starts[owned.start];
         shape.interior * (shape.interior / 2 + shape.front) + squares
     }));
-    let count = (work[cells] / LEAST_WORK).clamp(1, crate::precond::hierarchical::recipe::tune("CHUNKS", MOST_CHUNKS as f64) as usize);
+    let most = affordable_chunks(shapes).clamp(*CHUNKS.start(), *CHUNKS.end());
+    let count = 1 << (work[cells] / LEAST_WORK).clamp(1, most).ilog2();
     let middles: Vec<usize> = work.windows(2).map(|ends| ends[0].midpoint(ends[1])).collect();
     let cut = |k: usize| {
         let cell = middles.partition_point(|&middle| middle < work[cells] / count * k);
@@ -145,6 +148,19 @@ fn chunk_ranges(shapes: &Shapes) -> Vec<Range<usize>> {
     let mut cuts: Vec<usize> = (0..count).map(cut).chain([cells]).collect();
     cuts.dedup();
     cuts.windows(2).map(|ends| ends[0]..ends[1]).collect()
+}
+
+/// Judged by the halo of a cut through the middle.
+fn affordable_chunks(shapes: &Shapes) -> usize {
+    let (grouping, middle) = (&shapes.grouping, shapes.cells() / 2);
+    let mut copies = 0;
+    for group in grouping.owned_by(middle..shapes.cells()) {
+        if (grouping.cells_of_group[group][0] as usize) < middle {
+            copies += shapes.size(group);
+        }
+    }
+    let unknowns: usize = (0..shapes.groups()).map(|group| shapes.size(group)).sum();
+    unknowns / (UNKNOWNS_PER_COPY * copies.max(1))
 }
 
 /// A chunk before its place among the others is known.

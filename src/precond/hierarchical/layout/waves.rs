@@ -60,8 +60,7 @@ pub(crate) fn waves(shapes: &Shapes, merging: Merging) -> Vec<Wave> {
 
 fn next_cells(shapes: &Shapes, start: usize, multiple: usize) -> Range<usize> {
     let (mut end, mut bytes) = (start, 0);
-    let most = crate::precond::hierarchical::recipe::tune("WAVE", WAVE_BYTES as f64) as usize; // TEMP
-    while end < shapes.cells() && (bytes < most || end % multiple != 0) {
+    while end < shapes.cells() && (bytes < WAVE_BYTES || end % multiple != 0) {
         let order = shapes.of(end).front;
         bytes += order * (order + 1) / 2 * size_of::<f64>();
         end += 1;

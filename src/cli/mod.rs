@@ -10,15 +10,16 @@ use arguments::Arguments;
 use clap::Parser;
 use phif::{Comparison, Error, ErrorKind, Problem};
 use progress::Progress;
+use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::Path;
-use std::process::ExitCode;
 
 const NO_SOLUTION: u8 = 1;
 const BAD_INPUT: u8 = 2;
 
-fn main() -> ExitCode {
-    let arguments = Arguments::parse();
+/// Runs the command, whose name is the first of `words`, and returns its exit status.
+pub fn main(words: impl IntoIterator<Item = OsString>) -> u8 {
+    let arguments = Arguments::parse_from(words);
     #[cfg(unix)]
     signals::tidy_up_on_signals();
     let result = match (&arguments.example, &arguments.problem) {
@@ -27,11 +28,11 @@ fn main() -> ExitCode {
             .and_then(|text| print(&text))
             .map(|()| 0),
     };
-    ExitCode::from(result.unwrap_or_else(|error| {
+    result.unwrap_or_else(|error| {
         // With standard error closed too, the status is all that can be said.
         let _ = writeln!(io::stderr(), "error: {error}");
         BAD_INPUT
-    }))
+    })
 }
 
 /// Works from within the pool, where handing out a task does not have to wake a thread.

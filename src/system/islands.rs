@@ -1,12 +1,12 @@
 //! Conductors that hang by weak links. Each can sit at a wrong level and leave almost no residual,
 //! and a preconditioner that is weak, or stored in single precision, does not see that.
 
+use super::System;
 use crate::containers::lists::{Lists, chunks};
 use crate::linalg::NONE;
 use crate::linalg::sparse::GRAIN;
 use crate::linalg::sparse::pieces::Connectivity;
 use crate::simd::dispatch;
-use crate::system::System;
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -16,7 +16,7 @@ const STEP: f64 = 100.0;
 const MOST_LEAK: f64 = 1e-2;
 
 #[derive(Default)]
-pub(super) struct Islands {
+pub(crate) struct Islands {
     /// They may lie within each other.
     members: Lists,
     /// 1ᵀA 1 over each: the conductance from it to everything else.
@@ -33,9 +33,31 @@ struct Cluster {
 
 impl Islands {
     pub fn of(system: &System) -> Self {
+        Self::joined_above(system, 0.0)
+    }
+
+    /// A vector with another level on each island and zero elsewhere, if there are islands. It leaves
+    /// out one that fills much of the domain, which the constant vector stands for well enough.
+    pub fn levels(system: &System) -> Option<Vec<f64>> {
+        const GOLDEN: f64 = 0.618_033_988_749_895;
+        let islands = Self::joined_above(system, STEP * system.strengths().weakest);
+        let mut levels = None;
+        for (number, members) in islands.members.iter().enumerate() {
+            if members.len() < system.size() / 4 {
+                let levels = levels.get_or_insert_with(|| vec![0.0; system.size()]);
+                for &i in members {
+                    levels[i as usize] += 1.0 + (GOLDEN * number as f64).fract();
+                }
+            }
+        }
+        levels
+    }
+
+    /// Those that have a link stronger than `floor`.
+    fn joined_above(system: &System, floor: f64) -> Self {
         let (mut islands, mut connectivity) = (Self::default(), Connectivity::new(system.size()));
         let (mut ceiling, mut strongest) = (f64::INFINITY, system.strengths().strongest);
-        while strongest > 0.0 {
+        while strongest > floor {
             let threshold = strongest / STEP;
             let mut joined = vec![false; system.size()];
             let in_band = |rows| links_within(system, rows, threshold..ceiling);
