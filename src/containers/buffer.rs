@@ -4,6 +4,8 @@
 //! than most kernels spend on it. A large buffer also goes back to the system as soon as it is
 //! dropped, which keeps the peak low.
 
+use super::lists::split_by;
+use super::parallel::for_parts;
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use memmap2::MmapMut;
 use std::marker::PhantomData;
@@ -53,6 +55,18 @@ impl<T: Pod> Buffer<T> {
 
     pub fn bytes(&self) -> usize {
         self.used.len()
+    }
+}
+
+impl<T: Pod + Send + Sync> Buffer<T> {
+    /// One part after another. Threads make small parts on the heap, where reading them is slower.
+    pub fn joining(parts: &[&[T]]) -> Self {
+        let mut joined = Self::zeroed(parts.iter().map(|part| part.len()).sum());
+        let places = split_by(&mut joined, parts.iter().map(|part| part.len()));
+        for_parts(&mut places.collect::<Vec<_>>(), 1, &|number, place| {
+            place[0].copy_from_slice(parts[number]);
+        });
+        joined
     }
 }
 

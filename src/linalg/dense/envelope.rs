@@ -10,6 +10,8 @@ use crate::linalg::{LANES, Lanes};
 use crate::simd::{Simd, Stored, dispatch_wide};
 use bytemuck::cast;
 use std::array::from_fn;
+use std::ops::Range;
+use std::sync::Arc;
 
 /// An entry on or below the diagonal of the matrix in `lane`.
 #[derive(Clone, Copy)]
@@ -24,9 +26,9 @@ pub(crate) struct Envelope<T> {
     /// The number of entries left of the diagonal in each row.
     widths: Box<[u32]>,
     /// The rows of L in turn, each ending with the inverse of its diagonal entry.
-    values: Buffer<[T; LANES]>,
-    /// How many bytes further on lie those of the envelope that is used after this one.
-    to_next: usize,
+    values: Range<usize>,
+    /// What holds them, and perhaps those of the envelopes that are used before and after it.
+    buffer: Arc<Buffer<[T; LANES]>>,
 }
 
 /// How the matrices meet a right-hand side, one `Row` of which holds values for all of them.
@@ -187,13 +189,13 @@ impl Envelope<f64> {
             values[place][entry.lane as usize] += entry.value;
         }
         dispatch_wide!(|simd| factor_rows(simd, &starts, values, determinant))?;
-        Ok(Self { widths: widths.into(), values: buffer, to_next: 0 })
+        Ok(Self { widths: widths.into(), values: 0..buffer.len(), buffer: Arc::new(buffer) })
     }
 
     pub fn round<T: Stored>(self) -> Envelope<T> {
-        let mut values = Buffer::<[T; LANES]>::zeroed(self.values.len());
-        T::store(values.as_flattened_mut(), self.values.as_flattened());
-        Envelope { widths: self.widths, values, to_next: 0 }
+        let mut buffer = Buffer::<[T; LANES]>::zeroed(self.values.len());
+        T::store(buffer.as_flattened_mut(), self.values().as_flattened());
+        Envelope { widths: self.widths, values: 0..buffer.len(), buffer: Arc::new(buffer) }
     }
 }
 
@@ -245,12 +247,23 @@ impl<T: Stored> Envelope<T> {
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val(&*self.widths) + size_of_val(&*self.values)
+        size_of_val(&*self.widths) + size_of_val(self.values())
     }
 
-    /// Lets a transposed solve, whose own entries are in the cache by then, fetch those of `next`.
-    pub fn precede(&mut self, next: &Self) {
-        self.to_next = next.values.as_ptr().addr().wrapping_sub(self.values.as_ptr().addr());
+    #[inline(always)]
+    fn values(&self) -> &[[T; LANES]] {
+        &self.buffer[self.values.clone()]
+    }
+
+    /// Moves envelopes that are used in this order into one buffer, which can have huge pages.
+    pub fn join(envelopes: Vec<&mut Self>) {
+        let parts: Vec<_> = envelopes.iter().map(|envelope| envelope.values()).collect();
+        let (buffer, mut start) = (Arc::new(Buffer::joining(&parts)), 0);
+        for envelope in envelopes {
+            envelope.values = start..start + envelope.values.len();
+            envelope.buffer = buffer.clone();
+            start = envelope.values.end;
+        }
     }
 
     /// x ← L⁻¹ x
@@ -262,7 +275,8 @@ impl<T: Stored> Envelope<T> {
     /// x ← L⁻¹ x, where x is zero above row `first`.
     #[inline(always)]
     pub fn solve_from<Row>(&self, first: usize, pairing: impl Pairing<Row>, x: &mut [Row]) {
-        let mut values = &self.values[first + self.widths[..first].iter().sum::<u32>() as usize..];
+        let mut values =
+            &self.values()[first + self.widths[..first].iter().sum::<u32>() as usize..];
         for (i, &width) in self.widths.iter().enumerate().skip(first) {
             let (width, row) = (width as usize, &values[..=width as usize]);
             values = &values[row.len()..];
@@ -285,7 +299,7 @@ impl<T: Stored> Envelope<T> {
         pairing: impl Pairing<Row>,
         x: &mut [Row],
     ) {
-        let mut values = &self.values[..];
+        let (mut values, len) = (self.values(), self.values.len());
         for i in (first..self.size()).rev() {
             let width = self.widths[i] as usize;
             let row;
@@ -293,7 +307,8 @@ impl<T: Stored> Envelope<T> {
             let solved = pairing.times(&row[width], pairing.load(&x[i]));
             pairing.store(solved, &mut x[i]);
             for (entry, x) in row[..width].iter().zip(&mut x[i - width..i]).rev() {
-                pairing.simd().prefetch(entry.as_ptr().cast::<u8>().wrapping_add(self.to_next));
+                // These entries are in the cache by now, which leaves time to fetch the next envelope.
+                pairing.simd().prefetch(std::ptr::from_ref(entry).wrapping_add(len).cast());
                 pairing.store(pairing.minus(pairing.load(x), entry, solved), x);
             }
         }
@@ -302,7 +317,7 @@ impl<T: Stored> Envelope<T> {
     /// x ← L x, or Lᵀ x. Only error estimates need these, so they are plain loops.
     pub fn multiply<V: Values>(&self, transposed: bool, x: &mut [[V; LANES]]) {
         let mut product = vec![[V::zeroed(); LANES]; x.len()];
-        let mut values = self.values.iter();
+        let mut values = self.values().iter();
         for (i, &width) in self.widths.iter().enumerate() {
             for (j, entry) in (i - width as usize..=i).zip(&mut values) {
                 let entry: Lanes = entry.map(|entry| entry.into());

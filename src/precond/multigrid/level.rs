@@ -164,7 +164,10 @@ impl Colour {
     pub fn relax<V: Values>(&self, b: &[V], other: &[V], x: &mut [V], pulls: &mut [V]) {
         self.strays.pull(x, pulls);
         self.solve(b, other, x);
-        self.strays.add_pulls(|row| self.rows.inverse(row), pulls, x);
+        match &self.rows {
+            Rows::Finest(sides) => self.strays.add_pulls(|row| sides.inverse(row), pulls, x),
+            Rows::Coarse(sliced) => self.strays.add_pulls(|row| sliced.inverses[row], pulls, x),
+        }
     }
 
     /// b ← b - A x
@@ -182,7 +185,6 @@ impl Colour {
     /// The same just after [`Self::relax`], when only the strays have anything left over.
     pub fn residual_after_sweep<V: Values>(&self, x: &[V], pulls: &[V], r: &mut [V]) {
         for_parts(r, |_, r| r.fill(V::zeroed()));
-        self.strays.add_pulls(|_| -1.0, pulls, r);
-        self.strays.add_product(1.0, x, r);
+        self.strays.add_changes(x, pulls, r);
     }
 }

@@ -82,13 +82,6 @@ impl Rows {
         });
     }
 
-    pub fn inverse(&self, row: usize) -> f64 {
-        match self {
-            Self::Finest(sides) => sides.inverse(row),
-            Self::Coarse(sliced) => sliced.inverses[row],
-        }
-    }
-
     pub fn bytes(&self) -> usize {
         match self {
             Self::Finest(sides) => sides.bytes(),

@@ -25,6 +25,9 @@ pub(super) struct Sides {
     /// The kind of each row, among those of its part.
     kinds: Buffer<u16>,
     parts: Vec<Part>,
+    /// For each kind of row of each part.
+    weights: Buffer<[f64; 6]>,
+    inverses: Buffer<f64>,
 }
 
 /// [`GRAIN`] rows.
@@ -32,7 +35,12 @@ pub(super) struct Sides {
 struct Part {
     /// Usually one.
     runs: Vec<Run>,
-    /// For each kind of row.
+    kinds: Range<usize>,
+}
+
+/// A part before its kinds join those of the others.
+struct Draft {
+    part: Part,
     weights: Vec<[f64; 6]>,
     inverses: Vec<f64>,
 }
@@ -107,13 +115,20 @@ impl Sides {
             });
             let inverses =
                 known.diagonals.iter().map(|diagonal| inverse_of(margin * diagonal)).collect();
-            let mut part = Part { weights: known.weights.clone(), inverses, ..Part::default() };
+            let mut part = Part::default();
             dispatch!(|_| part.add_runs(&neighbours, 0, offsets, others));
-            (part, strays)
+            (Draft { part, weights: known.weights.clone(), inverses }, strays)
         };
         let chunks = offsets.par_chunks_mut(GRAIN).zip(kinds.par_chunks_mut(GRAIN)).enumerate();
-        let (parts, strays): (Vec<_>, Vec<Vec<Stray>>) = chunks.map(lay_out).unzip();
-        (Self { offsets, kinds, parts }, strays.concat())
+        let (drafts, strays): (Vec<Draft>, Vec<Vec<Stray>>) = chunks.map(lay_out).unzip();
+        let weights = Buffer::joining(&Vec::from_iter(drafts.iter().map(|d| &d.weights[..])));
+        let inverses = Buffer::joining(&Vec::from_iter(drafts.iter().map(|d| &d.inverses[..])));
+        let (mut parts, mut first) = (Vec::with_capacity(drafts.len()), 0);
+        for draft in drafts {
+            parts.push(Part { kinds: first..first + draft.weights.len(), ..draft.part });
+            first += draft.weights.len();
+        }
+        (Self { offsets, kinds, parts, weights, inverses }, strays.concat())
     }
 
     #[inline(always)]
@@ -128,6 +143,7 @@ impl Sides {
     ) {
         let part = &self.parts[number];
         let (offsets, kinds) = (&self.offsets[number * GRAIN..], &self.kinds[number * GRAIN..]);
+        let table = (&self.weights[part.kinds.clone()], &self.inverses[part.kinds.clone()]);
         for Run { rows, bases } in &part.runs {
             let (input, out) = (&input[rows.clone()], &mut out[rows.clone()]);
             let stored = (&offsets[rows.clone()], &kinds[rows.clone()]);
@@ -135,29 +151,28 @@ impl Sides {
             if x.len() >= WINDOW {
                 let window = |side: usize| &x[bases[side] as usize..][..WINDOW];
                 let near = [window(0), window(1), window(2), window(3), window(4), window(5)];
-                part.sweep(simd, near, stored, input, out, rule);
+                sweep(simd, near, table, stored, input, out, rule);
             } else {
-                part.sweep(simd, [x; 6], stored, input, out, rule);
+                sweep(simd, [x; 6], table, stored, input, out, rule);
             }
         }
     }
 
     pub fn inverses(&self, part: usize) -> impl Iterator<Item = f64> {
-        let inverses = &self.parts[part].inverses[..];
+        let inverses = &self.inverses[self.parts[part].kinds.clone()];
         self.kinds[part * GRAIN..].iter().map(move |&kind| inverses[usize::from(kind)])
     }
 
     pub fn inverse(&self, row: usize) -> f64 {
-        self.parts[row / GRAIN].inverses[usize::from(self.kinds[row])]
+        self.inverses[self.parts[row / GRAIN].kinds.start + usize::from(self.kinds[row])]
     }
 
     pub fn bytes(&self) -> usize {
-        let of_part = |part: &Part| {
-            size_of_val(&part.runs[..])
-                + size_of_val(&part.weights[..])
-                + size_of_val(&part.inverses[..])
-        };
-        self.offsets.bytes() + self.kinds.bytes() + self.parts.iter().map(of_part).sum::<usize>()
+        let runs: usize = self.parts.iter().map(|part| size_of_val(&part.runs[..])).sum();
+        runs + self.offsets.bytes()
+            + self.kinds.bytes()
+            + self.weights.bytes()
+            + self.inverses.bytes()
     }
 }
 
@@ -187,27 +202,28 @@ impl Part {
         }
         self.runs.push(Run { rows: start..start + neighbours.len(), bases });
     }
+}
 
-    #[inline(always)]
-    fn sweep<S: Simd, V: Values, I: Copy>(
-        &self,
-        simd: S,
-        near: [&[V]; 6],
-        (offsets, kinds): (&[[u16; 6]], &[u16]),
-        input: &[I],
-        out: &mut [V],
-        rule: &impl Fn(Row<V, I>) -> V,
-    ) {
-        let (weights, inverses) = (&self.weights[..], &self.inverses[..self.weights.len()]);
-        for ((out, &input), (offsets, &kind)) in
-            out.iter_mut().zip(input).zip(offsets.iter().zip(kinds))
-        {
-            let (weights, inverse) = (&weights[usize::from(kind)], inverses[usize::from(kind)]);
-            let mut pull = near[0][usize::from(offsets[0])].times(weights[0]);
-            for side in 1..6 {
-                pull = pull.plus_fused(simd, weights[side], near[side][usize::from(offsets[side])]);
-            }
-            *out = rule(Row { old: *out, input, pull, inverse });
+/// Applies the rule to the rows of a run, whose offsets count from the starts of `near`.
+#[inline(always)]
+fn sweep<S: Simd, V: Values, I: Copy>(
+    simd: S,
+    near: [&[V]; 6],
+    (weights, inverses): (&[[f64; 6]], &[f64]),
+    (offsets, kinds): (&[[u16; 6]], &[u16]),
+    input: &[I],
+    out: &mut [V],
+    rule: &impl Fn(Row<V, I>) -> V,
+) {
+    let inverses = &inverses[..weights.len()];
+    for ((out, &input), (offsets, &kind)) in
+        out.iter_mut().zip(input).zip(offsets.iter().zip(kinds))
+    {
+        let (weights, inverse) = (&weights[usize::from(kind)], inverses[usize::from(kind)]);
+        let mut pull = near[0][usize::from(offsets[0])].times(weights[0]);
+        for side in 1..6 {
+            pull = pull.plus_fused(simd, weights[side], near[side][usize::from(offsets[side])]);
         }
+        *out = rule(Row { old: *out, input, pull, inverse });
     }
 }

@@ -6,7 +6,6 @@ use super::network::Network;
 use super::rows::{Row, inverse_of};
 use super::strays::Stray;
 use crate::containers::buffer::Buffer;
-use crate::containers::lists::split_by;
 use crate::linalg::sparse::GRAIN;
 use crate::linalg::vector::Values;
 use crate::simd::{Simd, dispatch};
@@ -70,9 +69,7 @@ impl Sliced {
         let (parts, strays): (Vec<Vec<Column>>, Vec<Vec<Stray>>) = chunks.map(lay_out).unzip();
         // In one piece: left on the heap, the parts would keep the set-up's scratch from going back.
         let starts = crate::containers::lists::offsets(parts.iter().map(Vec::len));
-        let mut columns = Buffer::zeroed(starts[parts.len()]);
-        let places: Vec<_> = split_by(&mut columns, parts.iter().map(Vec::len)).collect();
-        places.into_par_iter().zip(parts).for_each(|(place, part)| place.copy_from_slice(&part));
+        let columns = Buffer::joining(&Vec::from_iter(parts.iter().map(Vec::as_slice)));
         (Self { columns, starts, widths, inverses }, strays.concat())
     }
 

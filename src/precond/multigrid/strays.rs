@@ -1,12 +1,15 @@
 //! Terms that do not fit the regular layout of a level, as a sparse matrix of their own.
 
 use super::rows::for_parts;
+use crate::containers::buffer::Buffer;
 use crate::linalg::sparse::GRAIN;
 use crate::linalg::vector::Values;
+use bytemuck::{Pod, Zeroable};
 
 /// An entry of that matrix. Most are links between two unknowns of one colour: across an odd periodic
 /// side, and on coarse levels between the pieces of one block.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
 pub(super) struct Stray {
     pub row: u32,
     pub other: u32,
@@ -15,7 +18,7 @@ pub(super) struct Stray {
 
 pub(super) struct Strays {
     /// Sorted by row.
-    list: Vec<Stray>,
+    list: Buffer<Stray>,
     /// The first stray of each part of [`GRAIN`] rows. It is empty if there are too few for threads.
     starts: Vec<usize>,
 }
@@ -28,7 +31,7 @@ impl Strays {
             let start = |part| list.partition_point(|stray| (stray.row as usize) < part * GRAIN);
             starts.extend((0..=rows.div_ceil(GRAIN)).map(start));
         }
-        Self { list, starts }
+        Self { list: Buffer::joining(&[&list]), starts }
     }
 
     pub fn list(&self) -> &[Stray] {
@@ -71,10 +74,16 @@ impl Strays {
         });
     }
 
+    /// out ← out + N x - `pulls`: how much the pulls have changed since they were taken.
+    pub fn add_changes<V: Values>(&self, x: &[V], pulls: &[V], out: &mut [V]) {
+        self.update_rows(out, |old, number, stray| {
+            old.plus(1.0, x[stray.other as usize].times(stray.weight).plus(-1.0, pulls[number]))
+        });
+    }
+
     fn update_rows<V: Values>(&self, out: &mut [V], update: impl Fn(V, usize, Stray) -> V + Sync) {
         let run = |first_row: usize, numbers: std::ops::Range<usize>, out: &mut [V]| {
-            for number in numbers {
-                let stray = self.list[number];
+            for (&stray, number) in self.list[numbers.clone()].iter().zip(numbers) {
                 let entry = &mut out[stray.row as usize - first_row];
                 *entry = update(*entry, number, stray);
             }

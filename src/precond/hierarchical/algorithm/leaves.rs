@@ -12,6 +12,9 @@ use crate::simd::{LANES, Lanes, Simd, Stored, dispatch_wide};
 use rayon::prelude::*;
 use std::ops::Range;
 
+/// Several huge pages, so that little of the last is wasted.
+const JOINED_BYTES: usize = 12 << 20;
+
 pub(super) fn eliminate_leaves<T: Stored>(
     level: &mut Level<'_, T>,
     cells: Range<usize>,
@@ -20,7 +23,7 @@ pub(super) fn eliminate_leaves<T: Stored>(
     let reduces = inputs.recipe.reduces;
     let leaves = Leaves { matrix: inputs.matrix, shapes, slots, routes: &steps.routes, reduces };
     let batches: Vec<_> = chunks(cells.clone(), LANES).collect();
-    let count = batches.len();
+    let (count, is_last) = (batches.len(), cells.end == shapes.cells());
     let run = |(fronts, cells): (&mut [&mut [f64]], Range<usize>)| {
         let assembled = leaves.assemble(cells, fronts);
         memory.require(2 * count * Envelope::bytes_for(&assembled.sizes, &assembled.interiors))?;
@@ -37,10 +40,12 @@ pub(super) fn eliminate_leaves<T: Stored>(
     for (batch, log_pivots) in done? {
         memory.charge(batch.bytes())?;
         level.log_determinant += log_pivots;
-        if let Some(last) = steps.leaves.last_mut() {
-            last.precede(&batch);
-        }
         steps.leaves.push(batch);
+    }
+    let loose = &mut steps.leaves[steps.joined_leaves..];
+    if is_last || loose.iter().map(LeafBatch::bytes).sum::<usize>() >= JOINED_BYTES {
+        LeafBatch::join(loose);
+        steps.joined_leaves = steps.leaves.len();
     }
     Ok(())
 }

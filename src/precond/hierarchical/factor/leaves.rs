@@ -77,13 +77,17 @@ pub(super) fn apply_leaves<V: Values>(
 }
 
 impl LeafBatch {
-    /// Says which batch a sweep takes after this one.
-    pub fn precede(&mut self, next: &Self) {
-        match (self, next) {
-            (Self::Single(this), Self::Single(next)) => this.factor.precede(&next.factor),
-            (Self::Double(this), Self::Double(next)) => this.factor.precede(&next.factor),
-            _ => {}
+    /// Puts the factors of consecutive batches side by side in memory.
+    pub fn join(batches: &mut [Self]) {
+        let (mut singles, mut doubles) = (Vec::new(), Vec::new());
+        for batch in batches {
+            match batch {
+                Self::Single(batch) => singles.push(&mut batch.factor),
+                Self::Double(batch) => doubles.push(&mut batch.factor),
+            }
         }
+        Envelope::join(singles);
+        Envelope::join(doubles);
     }
 
     pub fn bytes(&self) -> usize {

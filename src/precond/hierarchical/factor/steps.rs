@@ -22,6 +22,8 @@ pub(crate) struct LevelSteps<T> {
     pub routes: Routes,
     /// The cell steps of the finest level. Other levels have `panels`.
     pub leaves: Vec<LeafBatch>,
+    /// How many of them have been [joined](LeafBatch::join).
+    pub joined_leaves: usize,
     pub panels: Buffer<T>,
     pub transforms: Buffer<T>,
     pub corrections: Option<Corrections<T>>,
@@ -35,6 +37,7 @@ impl<T: Stored> LevelSteps<T> {
         Self {
             routes,
             leaves: Vec::new(),
+            joined_leaves: 0,
             panels: Buffer::zeroed(panels + SLACK),
             transforms: Buffer::zeroed(transforms + SLACK),
             corrections: None,
