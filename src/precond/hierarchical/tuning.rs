@@ -19,7 +19,7 @@ impl Tuning {
         let (tolerance, finest, order, leaf) = match (system.dimension(), context.solves()) {
             (2, _) if context.wants_square_root() => (1e-6, None, First, 12),
             (_, _) if context.wants_square_root() => (1e-4, None, First, 6),
-            (2, ..=3) => (5e-3, None, Second, 14),
+            (2, ..=3) => (5e-3, None, Second, 16),
             (2, _) => (2e-4, None, Second, 16),
             // Jagged faces make many small groups, whose couplings are too many to store.
             (_, ..=3) if !system.geometry().is_lattice() => (0.2, Some(0.6), First, 4),

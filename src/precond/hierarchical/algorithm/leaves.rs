@@ -196,6 +196,8 @@ fn subtract_schur_updates<S: Simd>(
 ) {
     let first_row = |entries: &[FrontEntry]| entries.iter().map(|entry| entry.row as usize).min();
     let x = &mut Buffer::<[Lanes; 4]>::zeroed(factor.size())[..];
+    let side = 4 * by_tile.len();
+    let sums = &mut Buffer::<[f64; 4]>::zeroed(LANES * side)[..];
     // The first row of x that this tile or a later one is coupled to.
     let mut first_wanted = usize::MAX;
     for tile in (0..by_tile.len()).rev() {
@@ -210,16 +212,25 @@ fn subtract_schur_updates<S: Simd>(
         factor.solve_from(first, FourVectors(simd), x);
         factor.solve_transposed_from(first_wanted, FourVectors(simd), x);
 
-        let mut strips: [[&mut [f64]; 4]; LANES] = Default::default();
-        for ((strip, front), form) in strips.iter_mut().zip(&mut *fronts).zip(forms) {
-            if top < form.side() {
-                *strip = form.strip(front, top);
-            }
-        }
+        // The update is summed by rows, each of which is one vector, and then transposed.
         for entry in by_tile.items_of(tile..by_tile.len()) {
             let (lane, x) = (entry.lane as usize % LANES, &x[entry.row as usize]);
-            for (column, x) in strips[lane].iter_mut().zip(x) {
-                column[entry.front_row as usize - top] -= entry.value * x[lane];
+            let sum = &mut sums[lane * side + entry.front_row as usize];
+            let x = simd.load(&[x[0][lane], x[1][lane], x[2][lane], x[3][lane]]);
+            *sum = bytemuck::cast(simd.mul_sub_from(simd.splat(entry.value), x, simd.load(sum)));
+        }
+        for ((sums, front), form) in sums.chunks_mut(side).zip(&mut *fronts).zip(forms) {
+            if top < form.side() {
+                let mut strip = form.strip(front, top);
+                for (k, rows) in
+                    sums[top..form.side()].as_chunks_mut::<4>().0.iter_mut().enumerate()
+                {
+                    let columns = simd.transpose(bytemuck::cast(std::mem::take(rows)));
+                    for (column, added) in strip.iter_mut().zip(columns) {
+                        let entries = &mut column.as_chunks_mut::<4>().0[k];
+                        *entries = bytemuck::cast(simd.add(simd.load(entries), added));
+                    }
+                }
             }
         }
     }
