@@ -53,6 +53,7 @@ mod discretize;
 mod domain;
 mod error;
 mod field;
+mod heap;
 mod io;
 mod krylov;
 mod linalg;

@@ -7,6 +7,7 @@ use super::trial::Trial;
 use super::{Bench, Run};
 use crate::domain::Point;
 use crate::error::Result;
+use crate::heap;
 use crate::krylov::batch_width;
 use crate::linalg::traits::preconditioner::{BoxedPreconditioner, Level, Preconditioner};
 use crate::precond::{Context, Projected};
@@ -17,6 +18,8 @@ use std::time::Instant;
 /// copies and the preconditioner's scratch.
 const OTHER_VECTORS: usize = 3;
 const OTHER_BLOCKS: usize = 5;
+/// The set-up for fewer unknowns leaves too little on the heap to matter.
+const WORTH_TRIMMING: usize = 3_000_000;
 
 impl Attempt<'_> {
     /// Gives what `work` does, if the run is a success to its end.
@@ -79,6 +82,9 @@ impl Attempt<'_> {
             context = context.for_square_root();
         }
         let preconditioner = self.method.build(system, &context)?;
+        if system.size() >= WORTH_TRIMMING {
+            heap::trim();
+        }
         room_to_solve()?;
         Ok(preconditioner)
     }

@@ -12,7 +12,7 @@ const AFFORDABLE: [usize; 2] = [20_000_000, 500_000];
 /// From this many solves on, the direct solver is too slow even for a small system: its
 /// triangular solves run on one thread.
 const MANY_SOLVES: usize = 32;
-/// In 3D, `OrthoPhif` overtakes `Amg` after 16 to 76 solves.
+/// In 3D, `OrthoPhif` overtakes `Amg` after about 10 solves on a grid, and 90 on tetrahedra.
 const ENOUGH_SOLVES: usize = 48;
 
 /// What the task wants of a preconditioner.
