@@ -95,3 +95,8 @@ pub use task::{Assembled, Effective, History, Inversion, Run, Statistics};
 
 // The traits and types above are written in terms of these two.
 pub use {faer, sprs};
+
+/// Runs the Rust in the README as a test.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
