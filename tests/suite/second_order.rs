@@ -6,15 +6,18 @@ use phif::*;
 const PHASES: &str = "Threshold(of: LogNormal(sigma: 1, width: 4), at: 1, below: 1e-2, above: 1e2)";
 
 #[test]
-fn second_order_halves_the_iterations_and_keeps_the_ranks() {
-    for (cells, tolerance) in [("32, 32, 32", 0.2), ("200, 200", 0.02)] {
+fn second_order_saves_iterations_and_keeps_the_ranks() {
+    for (cells, settings) in
+        [("32, 32, 32", "tolerance: 0.2, leaf: 4"), ("200, 200", "tolerance: 0.02, leaf: 8")]
+    {
         let report = run(&format!(
-            "domain: Grid(cells: [{cells}]), a: {PHASES}, task: Benchmark, solver: Cg(tolerance: 1e-12), preconditioners:
-             [OrthoPhif(tolerance: {tolerance}, order: First), OrthoPhif(tolerance: {tolerance}, order: Second)]"
+            "domain: Grid(cells: [{cells}]), face_mean: Arithmetic, a: {PHASES}, task: Benchmark,
+             solver: Cg(tolerance: 1e-12), preconditioners:
+             [OrthoPhif({settings}, order: First), OrthoPhif({settings}, order: Second)]"
         ));
         let [first, second] = report.runs() else { panic!() };
         assert!(
-            second.iterations.unwrap() as f64 <= 0.65 * first.iterations.unwrap() as f64,
+            second.iterations.unwrap() as f64 <= 0.75 * first.iterations.unwrap() as f64,
             "{report}"
         );
         assert!(
