@@ -54,7 +54,8 @@ fn cg_allocates_nothing_per_iteration() {
                 },
             );
             assert!(outcomes[0].status.is_success() && counts.len() > 10);
-            assert_eq!(counts.first(), counts.last());
+            // The second thread takes its scratch when it first gets a task, which may be late.
+            assert!(counts[counts.len() - 1] - counts[0] <= 2, "{counts:?}");
         }
     });
 }
