@@ -1,11 +1,12 @@
 //! Runs a problem from end to end.
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::io::output::Folder;
 use crate::krylov::{Cg, KrylovSolver, Verified};
 use crate::memory::MemoryLimit;
-use crate::precond::Method;
+use crate::precond::{Method, OnRanks};
 use crate::problem::Problem;
+use crate::ranks::Ranks;
 use crate::report::Report;
 use crate::task::{self, Assembled, Bench};
 use std::path::{Path, PathBuf};
@@ -34,6 +35,7 @@ pub struct Comparison<'a> {
     keeps: Option<NameFilter<'a>>,
     output: Option<PathBuf>,
     memory_limit: Option<usize>,
+    ranks: Ranks,
     progress: Progress<'a>,
 }
 
@@ -51,6 +53,7 @@ impl<'a> Comparison<'a> {
             keeps: None,
             output: None,
             memory_limit: None,
+            ranks: Ranks::ALONE,
             progress: Box::new(|_, _| ()),
         }
     }
@@ -93,6 +96,13 @@ impl<'a> Comparison<'a> {
         Self { memory_limit: Some(bytes), ..self }
     }
 
+    /// Shares the problem among these ranks, all of which must make the same comparison and run it.
+    /// All get the same error, or a report with the same results. `docs/ranks.md` says what they can run.
+    #[must_use]
+    pub fn with_ranks(self, ranks: Ranks) -> Self {
+        Self { ranks, ..self }
+    }
+
     /// Sets a function that is told what is being done, and the fraction of it that is.
     #[must_use]
     pub fn with_progress(self, progress: impl Fn(&str, f64) + 'a) -> Self {
@@ -112,25 +122,53 @@ impl<'a> Comparison<'a> {
     /// # Errors
     /// As for [`run`](Self::run).
     pub fn export(&self, folder: impl AsRef<Path>) -> Result<Report> {
+        self.refuse_among_ranks("--export", "leave it out")?;
         let assembled = Assembled::new(&self.problem, self.memory())?;
-        let mut folder = Folder::create(folder.as_ref())?;
+        let mut folder = Folder::create(folder.as_ref(), self.ranks)?;
         let findings = assembled.export(&mut folder)?;
         Ok(Report::new(self.problem.title(), &findings, Some(&folder)))
     }
 
     fn memory(&self) -> MemoryLimit {
-        self.memory_limit.map_or_else(MemoryLimit::available, MemoryLimit::new)
+        self.memory_limit.map_or_else(
+            || MemoryLimit::share_of_available(self.ranks.on_machine()),
+            MemoryLimit::new,
+        )
+    }
+
+    fn refuse_among_ranks(&self, name: &str, remedy: &str) -> Result<()> {
+        if self.ranks.is_alone() {
+            return Ok(());
+        }
+        let cause = format!("`{name}` does not run on several ranks");
+        Err(Error::unsupported(cause, format!("run one process, with threads, or {remedy}")))
+    }
+
+    /// Fails, before any work starts, unless the ranks can do all that is asked.
+    fn check_ranks(&self, bench: &Bench<'_>) -> Result<()> {
+        if let Some((name, key)) = self.problem.needs_one_rank() {
+            let remedy =
+                "use a stencil on a `Grid`, with `Solve`, `Benchmark`, `Effective` or `Transient`";
+            self.refuse_among_ranks(name, remedy).map_err(|error| error.under(key))?;
+        }
+        if let Some(method) =
+            bench.methods.iter().find(|method| method.on_ranks() == OnRanks::Refused)
+        {
+            let remedy = "use `Multigrid`, `OrthoPhif`, `Phif`, `Hif`, `BlockJacobi` or `Diagonal`";
+            self.refuse_among_ranks(&method.name(), remedy)
+                .map_err(|error| error.under("preconditioners"))?;
+        }
+        match bench.solver.filter(|solver| !solver.spans_ranks()) {
+            Some(solver) => self.refuse_among_ranks(&solver.name(), "use a built-in solver"),
+            None => Ok(()),
+        }
     }
 
     fn perform(&self) -> Result<Report> {
         if let Some(tolerance) = self.tolerance {
             Cg::default().with_tolerance(tolerance).validate()?;
         }
-        (self.progress)("reading", 0.0);
-        let (memory, started) = (self.memory(), Instant::now());
-        let model = self.problem.model(memory)?;
-        let reading_seconds = started.elapsed().as_secs_f64();
-        let mut folder = self.output.as_deref().map(Folder::create).transpose()?;
+        let memory = self.memory();
         let (listed, solver) = (self.problem.methods()?, self.problem.solver()?);
         let bench = Bench {
             methods: listed
@@ -146,6 +184,13 @@ impl<'a> Comparison<'a> {
             memory,
             progress: &*self.progress,
         };
+        self.check_ranks(&bench)?;
+        (self.progress)("reading", 0.0);
+        let started = Instant::now();
+        let model = self.problem.model(memory, self.ranks)?;
+        let reading_seconds = started.elapsed().as_secs_f64();
+        let create = |path| Folder::create(path, self.ranks);
+        let mut folder = self.output.as_deref().map(create).transpose()?;
         let mut findings = task::perform(&model, &bench, folder.as_mut())?;
         findings.assembly_seconds += reading_seconds;
         let mut report = Report::new(self.problem.title(), &findings, folder.as_ref());

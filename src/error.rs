@@ -16,6 +16,11 @@ pub enum ErrorKind {
     Unsupported,
 }
 
+impl ErrorKind {
+    const ALL: [Self; 5] =
+        [Self::Input, Self::Io, Self::NotPositiveDefinite, Self::OutOfMemory, Self::Unsupported];
+}
+
 /// A failure with its cause and remedy. Its `Display` also shows the place, where there is one.
 #[derive(Clone, thiserror::Error)]
 #[error("{}{}\n  help: {}", .0.cause, .0.excerpt, .0.remedy)]
@@ -92,6 +97,19 @@ impl Error {
     pub(crate) fn with_excerpt(mut self, excerpt: &str) -> Self {
         self.0.excerpt = format!("\n{excerpt}");
         self
+    }
+
+    /// For the way to another rank.
+    pub(crate) fn to_bytes(&self) -> Vec<u8> {
+        let Description { kind, cause, remedy, keys, excerpt } = &*self.0;
+        let kind = ErrorKind::ALL.iter().position(|known| known == kind);
+        serde_json::to_vec(&(kind, cause, remedy, keys, excerpt)).unwrap_or_default()
+    }
+
+    pub(crate) fn from_bytes(bytes: &[u8]) -> Self {
+        let (kind, cause, remedy, keys, excerpt): (usize, _, _, _, _) =
+            serde_json::from_slice(bytes).unwrap_or_default();
+        Self(Box::new(Description { kind: ErrorKind::ALL[kind], cause, remedy, keys, excerpt }))
     }
 }
 

@@ -38,6 +38,7 @@
 //! | pick a solver | [`Cg`], [`Minres`], [`Gmres`], [`BiCgStab`], [`solve_many`] |
 //! | draw samples or take a determinant | [`Factorization`], [`SquareRoot`] |
 //! | write a preconditioner | [`Preconditioner`], [`Method`], [`check_preconditioner`] |
+//! | share a problem among the ranks of an `mpirun` | [`World`], [`Ranks`], [`OnRanks`] |
 //! | work without a matrix, or with `faer` | [`Operator`], [`FromFaer`], [`ToFaer`] |
 //!
 //! All work runs on the current `rayon` thread pool. The library never prints. Slices given to a
@@ -61,10 +62,13 @@ mod memory;
 mod partition;
 mod precond;
 pub mod problem;
+mod ranks;
 mod report;
 mod simd;
 mod system;
 mod task;
+#[cfg(test)]
+mod tests_on_ranks;
 
 pub use comparison::Comparison;
 pub use discretize::Summary;
@@ -82,13 +86,14 @@ pub use linalg::traits::preconditioner::{
 };
 pub use precond::{
     Amg, BlockJacobi, Cholesky, Context, Diagonal, Identity, IncompleteCholesky, IncompleteLu, Lu,
-    Method, Multigrid,
+    Method, Multigrid, OnRanks,
 };
 pub use precond::{Conformance, check_preconditioner};
 pub use precond::{
     Factorization, Hif, Order, OrthoPhif, Phif, Scaling, Storage, apply_error, solve_error,
 };
 pub use problem::Problem;
+pub use ranks::{Ranks, Traffic, World};
 pub use report::Report;
 pub use system::System;
 pub use task::{Assembled, Effective, History, Inversion, Run, Statistics};

@@ -24,10 +24,15 @@ impl MemoryLimit {
 
     /// What the process holds now plus what the machine and its control groups can still give.
     pub fn available() -> Self {
+        Self::share_of_available(1)
+    }
+
+    /// The same, if so many `processes` are to share that.
+    pub fn share_of_available(processes: usize) -> Self {
         let machine = kibibytes("/proc/meminfo", "MemAvailable:");
         let free = machine.into_iter().chain(cgroup_headroom()).min();
         // The margin is for page tables and for what other processes take meanwhile.
-        Self::new(free.map_or(usize::MAX, |free| free / 20 * 19 + resident()))
+        Self::new(free.map_or(usize::MAX, |free| free / 20 * 19 / processes + resident()))
     }
 
     /// The bytes that can still be allocated.

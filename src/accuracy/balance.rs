@@ -1,8 +1,10 @@
 //! The equations that a solution must satisfy, in forms whose residual keeps its digits.
 
 use crate::linalg::sparse::{GRAIN, Rows};
+use crate::linalg::traits::operator::Operator;
 use crate::linalg::vector::largest;
-use crate::linalg::vector::wide::{Wide, WideVector};
+use crate::linalg::vector::wide::{Wide, WideSlice, WideVector};
+use crate::ranks::Ranks;
 use crate::simd::dispatch;
 use crate::system::{Grounding, System};
 use rayon::prelude::*;
@@ -57,6 +59,19 @@ impl Flows {
             ..Self::default()
         }
     }
+
+    /// The flow along a link. Its energy is tallied by half, as it is met from both ends.
+    #[inline(always)]
+    pub fn through_link(&mut self, weight: f64, rise: f64) -> f64 {
+        self.energy += 0.5 * weight.abs() * rise * rise;
+        weight * rise
+    }
+
+    /// What all ranks have tallied.
+    pub fn over(self, ranks: Ranks) -> Self {
+        let [energy, gross] = ranks.sums([self.energy, self.gross]);
+        Self { energy, gross, ..self }
+    }
 }
 
 /// Row i is source - leak × x_i + Σ w (x_j - x_i) + Σ g (level - x_i).
@@ -68,31 +83,43 @@ pub(crate) struct NetworkBalance<'a> {
     pub levels: &'a [f64],
 }
 
+impl NetworkBalance<'_> {
+    /// Row `i` without its ties and its crossings. The sum is exact, so that what leaves one unknown
+    /// arrives at the other.
+    #[inline(always)]
+    fn row(&self, i: usize, x: WideSlice<'_>, grounding: &Grounding, flows: &mut Flows) -> Wide {
+        let (here, source) = (x.at(i), self.sources.get(i).copied().unwrap_or(0.0));
+        let mut net = Wide::from(source).plus_product(-grounding.leak(i), here);
+        flows.gross += net.rounded().abs();
+        self.system.for_links(
+            i,
+            #[inline(always)]
+            |j, weight| net = net.plus(flows.through_link(weight, x.at(j).minus(here))),
+        );
+        net
+    }
+}
+
 impl Balance for NetworkBalance<'_> {
     fn residual(&self, x: &WideVector, r: &mut [f64]) -> Flows {
-        let (x, none) = (x.view(), Grounding::NONE);
-        let grounding = self.system.grounding().unwrap_or(&none);
+        let (x, none, ranks) = (x.view(), Grounding::NONE, self.system.ranks());
+        let (grounding, seam) = (self.system.grounding().unwrap_or(&none), self.system.seam());
         let mut flows = Flows::tally(
             r,
             #[inline(always)]
-            |i, flows| {
-                let (here, source) = (x.at(i), self.sources.get(i).copied().unwrap_or(0.0));
-                // The sum is exact, so that what leaves one unknown arrives at the other.
-                let mut net = Wide::from(source).plus_product(-grounding.leak(i), here);
-                flows.gross += net.rounded().abs();
-                self.system.for_links(
-                    i,
-                    #[inline(always)]
-                    |j, weight| {
-                        let rise = x.at(j).minus(here);
-                        net = net.plus(weight * rise);
-                        flows.energy += 0.5 * weight.abs() * rise * rise;
-                    },
-                );
-                net.rounded()
-            },
+            |i, flows| self.row(i, x, grounding, flows).rounded(),
         );
-        let (mut inflows, mut through_ties, mut tied) = (Vec::new(), 0.0, f64::MIN_POSITIVE);
+        let ghosts = seam.exchange.fetch(|i| x.at(i));
+        for (i, crossings) in seam.rows() {
+            let mut net = self.row(i, x, grounding, &mut Flows::default());
+            for crossing in crossings {
+                let rise = ghosts[crossing.ghost as usize].minus(x.at(i));
+                net = net.plus(flows.through_link(crossing.weight, rise));
+            }
+            r[i] = net.rounded();
+        }
+        let mut inflows = vec![0.0; grounding.walls];
+        let (mut through_ties, mut tied) = (0.0, f64::MIN_POSITIVE);
         for (k, tie) in grounding.ties.iter().enumerate() {
             let (i, wall) = (tie.unknown as usize, tie.wall as usize);
             let rise = -x.at(i).minus(self.levels.get(k).copied().unwrap_or(0.0));
@@ -101,13 +128,12 @@ impl Balance for NetworkBalance<'_> {
             flows.energy += (inflow * rise).abs();
             through_ties += inflow.abs();
             tied += tie.conductance.abs();
-            inflows.resize(inflows.len().max(wall + 1), 0.0);
             inflows[wall] += inflow;
         }
         flows.gross += through_ties;
-        flows.reach = through_ties / tied;
-        flows.largest = largest(&inflows);
-        flows
+        let [through_ties, tied] = ranks.sums([through_ties, tied]);
+        ranks.sum_each(&mut inflows);
+        Flows { reach: through_ties / tied, largest: largest(&inflows), ..flows.over(ranks) }
     }
 }
 

@@ -5,7 +5,7 @@ use crate::containers::buffer::Buffer;
 use crate::krylov::{KrylovSolver, Lanczos};
 use crate::linalg::traits::operator::Operator;
 use crate::linalg::traits::preconditioner::Preconditioner;
-use crate::linalg::vector::{add_scaled, dot, largest, norm, scale, sweep, unit_scale, update};
+use crate::linalg::vector::{add_scaled, scale, sweep, unit_scale, update};
 use crate::system::{Islands, System};
 use std::cell::Cell;
 use std::ops::ControlFlow;
@@ -26,9 +26,11 @@ impl<'a> Reinforced<'a> {
 
     fn weight(&self, r: &[f64], z: &[f64]) -> f64 {
         if self.weight.get().is_none() {
-            let mut image = Buffer::zeroed(z.len());
+            let (mut image, ranks) = (Buffer::zeroed(z.len()), self.system.ranks());
             self.system.apply(z, &mut image);
-            self.weight.set(Some((dot(r, z) / dot(z, &image)).abs()).filter(|w| w.is_normal()));
+            self.weight.set(
+                Some((ranks.dot(r, z) / ranks.dot(z, &image)).abs()).filter(|w| w.is_normal()),
+            );
         }
         self.weight.get().unwrap_or(1.0)
     }
@@ -108,17 +110,18 @@ impl Round<'_> {
         x: &mut [f64],
         spectrum: &mut Spectrum,
     ) -> Option<Correction> {
-        let (gauge, unit) = (self.gauge, unit_scale(largest(r)));
+        let (gauge, ranks) = (self.gauge, self.system.ranks());
+        let unit = unit_scale(ranks.largest(r));
         scale(r, unit);
         let [mut p, mut q] = [(); 2].map(|()| Buffer::zeroed(r.len()));
         let mut lanczos = Lanczos::new(self.most_iterations);
         self.preconditioner.apply(r, &mut q);
-        let first = dot(r, &q);
+        let first = ranks.dot(r, &q);
         let (mut rho, mut beta, mut moved, mut gained, mut iterations) = (first, 0.0, 0.0, 0.0, 0);
         loop {
             update(&mut p, &q, |p, z| z + beta * p);
             self.system.apply(&p, &mut q);
-            let alpha = rho / dot(&p, &q);
+            let alpha = rho / ranks.dot(&p, &q);
             if !(rho > 0.0 && alpha > 0.0 && alpha.is_finite()) {
                 return None;
             }
@@ -127,13 +130,13 @@ impl Round<'_> {
                 *r -= alpha * q;
                 *r * *r
             });
-            (self.observer)(squares.iter().sum::<f64>().sqrt() / unit);
+            (self.observer)(ranks.sum(squares.iter().sum()).sqrt() / unit);
             iterations += 1;
             moved += alpha / unit * gauge.size(&p);
             gained += alpha * rho;
             lanczos.push(alpha, beta);
             self.preconditioner.apply(r, &mut q);
-            let next = dot(r, &q);
+            let next = ranks.dot(r, &q);
             (beta, rho) = (next / rho, next);
 
             // Finding the eigenvalues costs more as the iterations grow, so it is done less often.
@@ -161,7 +164,8 @@ impl Round<'_> {
     /// the residual that remains, and times the iterations, by which a slow solver may understate it.
     pub fn solve(&mut self, solver: &dyn KrylovSolver, r: &[f64], x: &mut [f64]) -> Correction {
         let [mut d, mut rest, mut z] = [(); 3].map(|()| Buffer::zeroed(r.len()));
-        let (enough, size) = (1e-2 * self.fall, norm(r));
+        let ranks = self.system.ranks();
+        let (enough, size) = (1e-2 * self.fall, ranks.norm(r));
         let mut observe = |iterations, residual: f64| {
             (self.observer)(residual * size);
             if residual <= enough || iterations >= self.most_iterations {
@@ -177,16 +181,16 @@ impl Round<'_> {
         update(&mut rest, r, |image, r| r - image);
         let [before, after] = [r, &rest].map(|residual| {
             self.preconditioner.apply(residual, &mut z);
-            largest(&z)
+            ranks.largest(&z)
         });
-        let remaining = (after / before).max(norm(&rest) / size);
-        if !remaining.is_finite() || !largest(&d).is_finite() {
+        let remaining = (after / before).max(ranks.norm(&rest) / size);
+        if !remaining.is_finite() || !ranks.largest(&d).is_finite() {
             return Correction { error: f64::INFINITY, iterations };
         }
         add_scaled(x, 1.0, &d);
         let margin = 1.0 + remaining * iterations as f64;
         // Only a network has an energy that is sure to be positive.
-        let energy = self.system.grounding().map_or(0.0, |_| dot(&d, r).abs());
+        let energy = self.system.grounding().map_or(0.0, |_| ranks.dot(&d, r).abs());
         let error = self.gauge.error(margin * self.gauge.size(&d), margin * energy.sqrt());
         Correction { error: if remaining < 0.5 { error } else { error.max(1.0) }, iterations }
     }

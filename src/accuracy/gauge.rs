@@ -1,7 +1,9 @@
 //! Turns a change in the unknowns into a relative error of what is reported.
 
 use super::{Flows, Wanted};
-use crate::linalg::vector::{extremes, largest, sum};
+use crate::linalg::traits::operator::Operator;
+use crate::linalg::vector::{largest, sum};
+use crate::ranks::Ranks;
 use crate::system::{System, Tie};
 
 /// A range below this share of the values is no range, and an error far below it changes no digit.
@@ -16,7 +18,9 @@ const LEAST_SHARE: f64 = 1e-3;
 /// The sizes of an approximate solution.
 pub(super) struct Gauge<'a> {
     wanted: Wanted,
+    ranks: Ranks,
     ties: &'a [Tie],
+    walls: usize,
     range: f64,
     flux: f64,
     energy: f64,
@@ -24,7 +28,7 @@ pub(super) struct Gauge<'a> {
 
 impl<'a> Gauge<'a> {
     pub fn new(system: &'a System, x: &[f64], flows: Flows, wanted: Wanted) -> Self {
-        let [least, most] = extremes(x);
+        let [least, most] = system.ranks().extremes(x);
         let range = (most - least)
             .max(LEAST_RANGE * most.max(-least))
             .max(LEAST_REACH * flows.reach)
@@ -33,6 +37,8 @@ impl<'a> Gauge<'a> {
         Self {
             wanted,
             ties: system.grounding().map_or(&[], |grounding| &grounding.ties),
+            walls: system.grounding().map_or(0, |grounding| grounding.walls),
+            ranks: system.ranks(),
             range,
             flux: flows.largest.max(LEAST_SHARE * flows.gross).max(trickle).max(LEAST_VALUE),
             energy: flows.energy.max(trickle * range),
@@ -41,12 +47,12 @@ impl<'a> Gauge<'a> {
 
     /// The most that adding `change` does to u or to the flux through a wall.
     pub fn size(&self, change: &[f64]) -> f64 {
-        let mut fluxes = Vec::new();
+        let mut fluxes = vec![0.0; self.walls];
         for tie in self.ties {
-            fluxes.resize(fluxes.len().max(tie.wall as usize + 1), 0.0);
             fluxes[tie.wall as usize] += tie.conductance * change[tie.unknown as usize];
         }
-        self.of_value(largest(change)).max(largest(&fluxes) / self.flux)
+        self.ranks.sum_each(&mut fluxes);
+        self.of_value(self.ranks.largest(change)).max(largest(&fluxes) / self.flux)
     }
 
     pub fn of_value(&self, change: f64) -> f64 {
@@ -54,12 +60,12 @@ impl<'a> Gauge<'a> {
     }
 
     pub fn of_flow(&self, flow: f64) -> f64 {
-        if self.ties.is_empty() { 0.0 } else { flow / self.flux }
+        if self.walls == 0 { 0.0 } else { flow / self.flux }
     }
 
     /// What flows in and not out again, by the residual `r`.
     pub fn imbalance(&self, r: &[f64]) -> f64 {
-        self.of_flow(sum(r).abs())
+        self.of_flow(self.ranks.sum(sum(r)).abs())
     }
 
     /// The error of what is wanted, if the error e has this [`size`](Self::size) and √(eᵀA e).

@@ -6,9 +6,10 @@ use super::{Balance, Wanted};
 use crate::containers::buffer::Buffer;
 use crate::krylov::{KrylovSolver, Outcome};
 use crate::linalg::sparse::GRAIN;
+use crate::linalg::traits::operator::Operator;
 use crate::linalg::traits::preconditioner::Preconditioner;
+use crate::linalg::vector::sweep;
 use crate::linalg::vector::wide::WideVector;
-use crate::linalg::vector::{largest, sweep};
 use crate::system::{Islands, System};
 use rayon::prelude::*;
 
@@ -166,17 +167,18 @@ impl<'a> Refiner<'a> {
     /// A bound that costs no solve. Where every unknown leaks and no link is negative, as in a time
     /// step, the maximum principle keeps the error below r / leak.
     fn bound(&self, gauge: &Gauge<'_>, r: &[f64]) -> Option<f64> {
-        if largest(r) == 0.0 {
+        let ranks = self.system.ranks();
+        if ranks.largest(r) == 0.0 {
             return Some(0.0);
         }
         let leaks = &self.system.grounding()?.leaks;
-        if leaks.is_empty() || self.system.strengths().has_negative_links {
+        if ranks.any(leaks.len() < r.len()) || self.system.strengths().has_negative_links {
             return None;
         }
         let shift = |(r, &leak): (&f64, &f64)| if leak > 0.0 { r.abs() / leak } else { f64::MAX };
         let pairs = r.par_iter().zip(leaks).with_min_len(4 * GRAIN);
-        let shift = pairs.map(shift).reduce(|| 0.0, f64::max);
-        let flow: f64 = sweep([], [r], &|_, [], [r]| r.abs()).iter().sum();
+        let shift = ranks.max(pairs.map(shift).reduce(|| 0.0, f64::max));
+        let flow = ranks.sum(sweep([], [r], &|_, [], [r]| r.abs()).iter().sum());
         let size = gauge.of_value(shift).max(gauge.of_flow(flow));
         (flow > 0.0).then(|| gauge.error(size, shift.sqrt() * flow.sqrt()))
     }

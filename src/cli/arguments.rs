@@ -32,7 +32,7 @@ pub struct Arguments {
     #[arg(long)]
     pub json: bool,
 
-    /// Use this many threads [default: one for each core]
+    /// Use this many threads, for each rank [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
     pub threads: Option<u16>,
 

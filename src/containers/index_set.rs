@@ -28,6 +28,18 @@ impl IndexSet {
         })
     }
 
+    /// A set of few members, which are below `bound`. With none it takes no room.
+    pub fn of_members(bound: usize, members: &[u32]) -> Self {
+        if members.is_empty() {
+            return Self::default();
+        }
+        let mut bits = vec![0; bound / 64 + 1];
+        for &member in members {
+            bits[member as usize / 64] |= 1 << (member % 64);
+        }
+        Self::of_words(bound, &|word| bits[word])
+    }
+
     fn of_words(bound: usize, bits: &(dyn Fn(usize) -> u64 + Sync)) -> Self {
         // The word beyond the last index lets `rank` take the bound itself.
         let words = (0..bound / 64 + 1).into_par_iter().with_min_len(GRAIN);
@@ -42,6 +54,9 @@ impl IndexSet {
 
     /// The members that are kept.
     pub fn filtered(&self, is_kept: impl Fn(usize) -> bool + Sync) -> Self {
+        if self.words.is_empty() {
+            return Self::default();
+        }
         Self::of_words(64 * self.words.len() - 1, &|word| {
             self.in_word(word)
                 .fold(0, |bits, index| bits | u64::from(is_kept(index)) << (index % 64))

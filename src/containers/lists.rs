@@ -108,6 +108,15 @@ impl<T: Copy + Default> Lists<T> {
 }
 
 impl Lists {
+    /// For each of `count` items, the lists that hold it.
+    pub fn transposed(&self, count: usize) -> Self {
+        let numbered = self.iter().zip(0..);
+        Self::bucketed(
+            count,
+            numbered.flat_map(|(items, list)| items.iter().map(move |&item| (item, list))),
+        )
+    }
+
     /// For each of `count` keys, the positions at which it stands in `keys`.
     pub fn positions_by_key(count: usize, keys: &[u32]) -> Self {
         // Keys come in runs, and a counter that is raised for each would wait on itself.
@@ -145,6 +154,19 @@ pub(crate) fn split_by<T>(
     lengths.into_iter().map(move |length| take_front(&mut items, length))
 }
 
+/// The parts of `items` in some `ranges`, which ascend and do not overlap.
+pub(crate) fn pick<T>(
+    mut items: &mut [T],
+    ranges: impl IntoIterator<Item = Range<usize>>,
+) -> impl Iterator<Item = &mut [T]> {
+    let mut done = 0;
+    ranges.into_iter().map(move |range| {
+        take_front(&mut items, range.start - done);
+        done = range.end;
+        take_front(&mut items, range.len())
+    })
+}
+
 /// Cuts `length` entries off the front of `items`.
 #[inline]
 pub(crate) fn take_front<'a, T>(items: &mut &'a mut [T], length: usize) -> &'a mut [T] {
@@ -157,6 +179,14 @@ pub(crate) fn take_front<'a, T>(items: &mut &'a mut [T], length: usize) -> &'a m
 pub(crate) fn chunks(range: Range<usize>, length: usize) -> impl Iterator<Item = Range<usize>> {
     let end = range.end;
     range.step_by(length).map(move |start| start..end.min(start + length))
+}
+
+/// Appends a range to `runs`, as part of the last if it goes on from there.
+pub(crate) fn push_run(runs: &mut Vec<Range<usize>>, run: Range<usize>) {
+    match runs.last_mut() {
+        Some(last) if last.end == run.start => last.end = run.end,
+        _ => runs.push(run),
+    }
 }
 
 /// Zero, followed by the running totals of `lengths`.

@@ -2,6 +2,7 @@
 
 use super::Discrete;
 use crate::accuracy::{Balance, NetworkBalance};
+use crate::linalg::traits::operator::Operator;
 use crate::linalg::vector::wide::WideVector;
 
 #[derive(Clone, Default)]
@@ -16,13 +17,6 @@ impl Load {
     pub fn of_sources(sources: Vec<f64>) -> Self {
         Self { sources, levels: Vec::new() }
     }
-
-    /// The offset that all walls share. Solving for u less this keeps it out of the residual.
-    pub fn reference(&self) -> f64 {
-        let least = self.levels.iter().copied().reduce(f64::min).unwrap_or(0.0);
-        let most = self.levels.iter().copied().reduce(f64::max).unwrap_or(0.0);
-        0f64.clamp(least, most)
-    }
 }
 
 impl Discrete<'_> {
@@ -34,8 +28,11 @@ impl Discrete<'_> {
         }
     }
 
-    /// Where a solve starts: every unknown at the reference level.
+    /// Where a solve starts: every unknown at the offset that all walls share, which thus stays out
+    /// of the residual.
     pub fn start(&self, load: &Load) -> WideVector {
-        WideVector::filled(self.system.size(), load.reference())
+        let [least, most] = self.system.ranks().extremes(&load.levels);
+        let offset = if least <= most { 0f64.clamp(least, most) } else { 0.0 };
+        WideVector::filled(self.system.size(), offset)
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! Every scheme integrates the equation over a volume, so a row of the system is a balance of
 //! flows. A scheme has *sites*, its nodes or cells; those that are solved for are the unknowns.
+//! Only a stencil can be shared among ranks.
 
 mod algebraic;
 mod elements;
@@ -92,8 +93,13 @@ pub(crate) trait Scheme: Send + Sync {
     /// The net flow out through each named boundary.
     fn boundary_flows(&self, snapshot: &Snapshot<'_>) -> Result<Vec<(String, f64)>>;
 
-    /// Fails if the point lies outside the domain.
+    /// Fails if the point lies outside the domain. Only the rank that owns it gets weights.
     fn locate(&self, point: Point) -> Result<Weights>;
+
+    /// The same for a point source, which the cell that holds it may take whole.
+    fn well_at(&self, point: Point) -> Result<Weights> {
+        self.locate(point)
+    }
 
     fn value_at(&self, point: Point, snapshot: &Snapshot<'_>) -> Result<f64> {
         Ok(self.locate(point)?.iter().map(|&(site, weight)| weight * snapshot.value(site)).sum())
@@ -109,7 +115,11 @@ pub(crate) trait Scheme: Send + Sync {
     fn site_array<'s>(&self, name: &str, components: usize, mut fill: Fill<'s>) -> Array<'s> {
         let mut location = Location::Points;
         if let Some(sites) = self.sites().lattice() {
-            fill = Box::new(move |place, tuple| fill(sites.site_of(place), tuple));
+            if let Some(stencil) = self.stencil() {
+                fill = stencil.with_ghosts(components, fill);
+            }
+            let site_of = sites.site_finder();
+            fill = Box::new(move |place, tuple| fill(site_of(place), tuple));
             if sites.centering == Centering::Cells {
                 location = Location::Cells;
             }

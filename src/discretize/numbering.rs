@@ -2,10 +2,12 @@
 
 use crate::containers::index_set::IndexSet;
 use crate::containers::parallel::tabulate;
+use crate::ranks::Ranks;
+use crate::system::Seam;
 use std::sync::Arc;
 
 /// A site inside the domain is an unknown, or is held at a prescribed value, or lies idle at zero in
-/// a piece that nothing drives.
+/// a piece that nothing drives. Among several ranks, it may also be another rank's unknown.
 #[derive(Default)]
 pub(crate) struct Numbering {
     /// The number of sites.
@@ -15,6 +17,12 @@ pub(crate) struct Numbering {
     pub unknowns: Arc<IndexSet>,
     /// The site of each unknown, ascending.
     pub sites: Arc<Vec<u32>>,
+    pub ranks: Ranks,
+    /// The sites inside that this rank owns, unless that is all of them.
+    pub share: Option<IndexSet>,
+    /// The sites of the seam's ghosts.
+    pub ghosts: IndexSet,
+    pub seam: Arc<Seam>,
 }
 
 impl Numbering {
@@ -23,9 +31,14 @@ impl Numbering {
         Self { count, inside, ..Self::default() }
     }
 
-    /// Makes unknowns of the sites inside that are not held or idle.
+    /// The sites inside that this rank owns.
+    pub fn owned(&self) -> &IndexSet {
+        self.share.as_ref().unwrap_or(&self.inside)
+    }
+
+    /// Makes unknowns of the owned sites that are not held or idle.
     pub fn number(&mut self, is_idle: impl Fn(usize) -> bool + Sync) {
-        self.unknowns = self.inside.filtered(|site| !self.is_held(site) && !is_idle(site)).into();
+        self.unknowns = self.owned().filtered(|site| !self.is_held(site) && !is_idle(site)).into();
         self.sites = self.unknowns.to_vec().into();
     }
 
@@ -45,7 +58,7 @@ impl Numbering {
     }
 
     pub fn has_holes(&self) -> bool {
-        self.inside.len() < self.count
+        self.ranks.any(self.inside.len() < self.count)
     }
 
     pub fn has_idle_sites(&self) -> bool {
@@ -73,12 +86,12 @@ impl Numbering {
 
     /// The sum of `term` over the sites inside the domain, with the same bits on any thread count.
     pub fn sum(&self, term: impl Fn(usize) -> f64 + Sync) -> f64 {
-        self.inside.fold_parts(0.0, |sum, site| sum + term(site)).iter().sum()
+        self.ranks.sum(self.owned().fold_parts(0.0, |sum, site| sum + term(site)).iter().sum())
     }
 
     /// The largest `term` over the sites inside the domain.
     pub fn largest(&self, term: impl Fn(usize) -> f64 + Sync) -> f64 {
-        let parts = self.inside.fold_parts(f64::NEG_INFINITY, |most, site| most.max(term(site)));
-        parts.into_iter().fold(f64::NEG_INFINITY, f64::max)
+        let parts = self.owned().fold_parts(f64::NEG_INFINITY, |most, site| most.max(term(site)));
+        self.ranks.max(parts.into_iter().fold(f64::NEG_INFINITY, f64::max))
     }
 }

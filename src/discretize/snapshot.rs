@@ -8,6 +8,8 @@ pub(crate) struct Snapshot<'a> {
     numbering: &'a Numbering,
     pub x: &'a WideVector,
     values: WideSlice<'a>,
+    /// The values of other ranks' unknowns, for each ghost of the seam.
+    pub(super) ghosts: Vec<Wide>,
     /// The prescribed values, in the order of their sites.
     pub held: Vec<(usize, f64)>,
     pub time: f64,
@@ -24,6 +26,7 @@ impl<'a> Snapshot<'a> {
             numbering,
             x,
             values: x.view(),
+            ghosts: numbering.seam.exchange.fetch(|unknown| x.at(unknown)),
             held: Vec::new(),
             time: 0.0,
             slope: None,
@@ -36,6 +39,8 @@ impl<'a> Snapshot<'a> {
     pub fn at(&self, site: usize) -> Wide {
         if let Some(unknown) = self.numbering.unknown_at(site) {
             return self.values.at(unknown);
+        } else if let Some(ghost) = self.numbering.ghosts.place_of(site) {
+            return self.ghosts[ghost];
         } else if !self.numbering.is_held(site) {
             return Wide::default();
         }

@@ -37,7 +37,8 @@ impl Discrete<'_> {
     /// Finds a misplaced probe or a faulty exact solution before any time is spent on solving.
     pub fn check_queries(&self, probes: &[Point], exact: Option<&Field>) -> Result<()> {
         for (number, &probe) in probes.iter().enumerate() {
-            self.scheme.locate(probe).map_err(|error| error.under_item(number).under("probes"))?;
+            let located = self.scheme.numbering().ranks.agree(self.scheme.locate(probe));
+            located.map_err(|error| error.under_item(number).under("probes"))?;
         }
         let steady = exact.filter(|exact| !exact.depends_on_time());
         steady.map_or(Ok(()), |exact| self.sample("exact", Range::Any, exact, 0.0).map(drop))

@@ -1,6 +1,7 @@
 //! Values on a domain, ready to be written or drawn. They are computed as they are asked for.
 
-use super::{Centering, Grid, Mesh};
+use super::{Cells, Centering, Grid, Mesh, Tiling};
+use crate::ranks::Ranks;
 use std::sync::Arc;
 
 pub(crate) struct Dataset<'a> {
@@ -8,6 +9,22 @@ pub(crate) struct Dataset<'a> {
     pub arrays: Vec<Array<'a>>,
     /// Whether a cell lies outside the domain, if any does.
     pub is_hidden: Option<Box<dyn Fn(usize) -> bool + Sync + 'a>>,
+    /// Among several ranks, what the shape is a part of.
+    pub piece: Option<Piece>,
+}
+
+/// One rank's box of a grid.
+#[derive(Clone)]
+pub(crate) struct Piece {
+    pub whole: Grid,
+    pub tiling: Arc<Tiling>,
+    pub ranks: Ranks,
+}
+
+impl Piece {
+    pub fn cells(&self) -> &Cells {
+        &self.tiling.boxes()[self.ranks.rank()]
+    }
 }
 
 #[derive(Clone)]
@@ -32,6 +49,13 @@ pub(crate) struct Array<'a> {
     pub location: Location,
     pub components: usize,
     pub fill: Fill<'a>,
+}
+
+impl Dataset<'_> {
+    /// A shape with no arrays, that is shown whole.
+    pub fn of(shape: Shape) -> Self {
+        Self { shape, arrays: Vec::new(), is_hidden: None, piece: None }
+    }
 }
 
 impl Shape {

@@ -6,14 +6,18 @@ mod element;
 mod faces;
 mod grid;
 mod mesh;
+mod sites;
 mod slice;
+mod tiling;
 
-pub(crate) use dataset::{Array, Dataset, Fill, Location, Shape};
+pub(crate) use dataset::{Array, Dataset, Fill, Location, Piece, Shape};
 pub(crate) use element::{Basis, Kind, MOST_NODES};
 pub use grid::Axis;
-pub(crate) use grid::{Centering, Grid, GridSites};
+pub(crate) use grid::Grid;
 pub(crate) use mesh::{Elements, Group, Mesh};
+pub(crate) use sites::{Centering, GridSites};
 pub(crate) use slice::Slice;
+pub(crate) use tiling::{Cells, Region, Tiling};
 
 /// A position. In 2D its z is 0.
 pub(crate) type Point = [f64; 3];

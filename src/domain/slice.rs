@@ -1,7 +1,8 @@
 //! Samples an array of a dataset on a plane through the middle of its domain.
 
 use super::{
-    Array, Axis, Centering, Dataset, Grid, Kind, Location, Mesh, Point, Shape, bounding_box, brief,
+    Array, Axis, Centering, Dataset, Grid, Kind, Location, Mesh, Piece, Point, Shape, bounding_box,
+    brief,
 };
 use std::array::from_fn;
 
@@ -29,7 +30,7 @@ impl Slice {
         let is_shown =
             |cell: usize| dataset.is_hidden.as_ref().is_none_or(|is_hidden| !is_hidden(cell));
         match &dataset.shape {
-            Shape::Grid(grid) => Some(of_grid(grid, array, is_shown)),
+            Shape::Grid(grid) => Some(of_grid(grid, dataset.piece.as_ref(), array, is_shown)),
             Shape::Mesh(mesh) => Some(of_mesh(mesh, array, is_shown)),
             Shape::Rows(_) => None,
         }
@@ -53,7 +54,15 @@ fn pixel_counts(size: [f64; 2]) -> [usize; 2] {
     size.map(|length| (PIXELS * (length / size[0].max(size[1])).max(0.2)) as usize)
 }
 
-fn of_grid(grid: &Grid, array: &Array<'_>, is_shown: impl Fn(usize) -> bool) -> Slice {
+/// Each rank samples its `own` part of the grid.
+fn of_grid(
+    own: &Grid,
+    piece: Option<&Piece>,
+    array: &Array<'_>,
+    is_shown: impl Fn(usize) -> bool,
+) -> Slice {
+    let grid = piece.map_or(own, |piece| &piece.whole);
+    let first = piece.map_or([0; 3], |piece| piece.cells().clone().map(|cells| cells.start));
     let normal = (0..3)
         .rev()
         .min_by_key(|&axis| grid.cells[axis].min(2))
@@ -61,24 +70,33 @@ fn of_grid(grid: &Grid, array: &Array<'_>, is_shown: impl Fn(usize) -> bool) -> 
         .unwrap_or(2);
     let axes = [[1, 2], [0, 2], [0, 1]][normal];
     let [width, height] = pixel_counts(axes.map(|axis| grid.length(axis)));
-    let (cells, nodes) = (grid.sites(Centering::Cells), grid.corners());
+    let (cells, nodes) = (own.sites(Centering::Cells), own.corners());
     let value = |pixel: usize| {
         let mut fractions = [0.5; 3];
         (fractions[axes[0]], fractions[axes[1]]) = (
             ((pixel % width) as f64 + 0.5) / width as f64,
             ((pixel / width) as f64 + 0.5) / height as f64,
         );
-        let index = |shift: f64, shape: [usize; 3]| {
-            from_fn(|a| ((fractions[a] * grid.cells[a] as f64 + shift) as usize).min(shape[a] - 1))
+        let index = |shift: f64| -> [usize; 3] {
+            from_fn(|a| {
+                ((fractions[a] * grid.cells[a] as f64 + shift) as usize).wrapping_sub(first[a])
+            })
         };
-        let cell = cells.site(index(0.0, cells.shape));
-        let place = if array.location == Location::Cells {
-            cell
-        } else {
-            nodes.site(index(0.5, nodes.shape))
-        };
-        if is_shown(cell) { first_component(array, place) } else { f64::NAN }
+        let cell = index(0.0);
+        if !cells.owns(cell) || !is_shown(cells.site(cell)) {
+            return f64::NEG_INFINITY;
+        }
+        let node = from_fn(|a| index(0.5)[a].min(nodes.shape[a] - 1));
+        let is_nodal = array.location == Location::Points;
+        first_component(array, if is_nodal { nodes.site(node) } else { cells.site(cell) })
     };
+    let mut values: Vec<f64> = (0..width * height).map(value).collect();
+    if let Some(piece) = piece {
+        piece.ranks.max_each(&mut values);
+    }
+    for value in values.iter_mut().filter(|value| value.is_infinite()) {
+        *value = f64::NAN;
+    }
     let plane = (grid.dimension == 3).then(|| {
         format!(
             "{} = {}",
@@ -86,12 +104,7 @@ fn of_grid(grid: &Grid, array: &Array<'_>, is_shown: impl Fn(usize) -> bool) -> 
             brief(grid.origin[normal] + 0.5 * grid.length(normal))
         )
     });
-    Slice {
-        name: array.name.clone(),
-        width,
-        values: (0..width * height).map(value).collect(),
-        plane,
-    }
+    Slice { name: array.name.clone(), width, values, plane }
 }
 
 /// Triangles or tetrahedra, by their corners, that fill a cell.

@@ -16,6 +16,7 @@ pub(crate) use samples::Samples;
 use crate::containers::parallel::tabulate;
 use crate::domain::{GridSites, Mesh, Point, brief};
 use crate::error::{Error, Result};
+use crate::ranks::Ranks;
 
 /// A scalar function of position, and perhaps of time.
 #[derive(Clone, Debug)]
@@ -61,6 +62,11 @@ pub(crate) trait Places: Sync {
     /// The mesh whose cells the places are, if they are.
     fn mesh(&self) -> Option<&Mesh> {
         None
+    }
+
+    /// The ranks that sample a field together, each at its own places.
+    fn ranks(&self) -> Ranks {
+        self.lattice().map_or(Ranks::ALONE, |sites| sites.ranks)
     }
 
     /// Whether the value at a place matters. At the others it may be anything.
@@ -159,9 +165,9 @@ impl Field {
         time: f64,
     ) -> Result<Samples> {
         let samples = self.values(places, time).map_err(|error| error.under(name))?;
-        if let Some(place) = samples.find(places, |value| !range.admits(value)) {
-            range.check(name, samples.at(place), || self.describe(places, place))?;
-        }
+        let stray = samples.find(places, |value| !range.admits(value));
+        let check = |place| range.check(name, samples.at(place), || self.describe(places, place));
+        places.ranks().agree(stray.map(check).transpose())?;
         Ok(samples)
     }
 
@@ -187,11 +193,8 @@ impl Field {
                         "on a mesh, use `Regions` or a `Formula`",
                     )
                 };
-                raster
-                    .check_fit(&places.lattice().ok_or_else(needs_grid)?)
-                    .map(|()| raster.values.clone())
+                raster.values_at(&places.lattice().ok_or_else(needs_grid)?)
             }
-
             &Self::Threshold { ref of, at, below, above } => {
                 let side = |value: f64| {
                     if value.is_nan() {
@@ -207,16 +210,15 @@ impl Field {
             Self::Labels { of, values, otherwise } => {
                 let value_of = |label| value_of(values, label).or(*otherwise);
                 let labels = of.values(places, time)?;
-                if let Some(place) = labels.find(places, |label| value_of(label).is_none()) {
+                let refuse = |place| {
                     let (label, place) = (labels.at(place), of.describe(places, place));
                     let cause =
                         format!("the label {label} has no value; it is first met at {place}");
-                    return Err(Error::input(
-                        cause,
-                        format!("add `{label}: ..` to `values`; 0 leaves its cells out"),
-                    )
-                    .under("values"));
-                }
+                    let remedy = format!("add `{label}: ..` to `values`; 0 leaves its cells out");
+                    Err(Error::input(cause, remedy).under("values"))
+                };
+                let unknown = labels.find(places, |label| value_of(label).is_none());
+                places.ranks().agree(unknown.map_or(Ok(()), refuse))?;
                 Ok(labels.map(|label| value_of(label).unwrap_or(0.0)))
             }
         }

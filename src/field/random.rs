@@ -4,9 +4,9 @@
 
 use super::Places;
 use crate::domain::{Centering, Grid, GridSites, bounding_box};
-use crate::linalg::vector;
-use crate::linalg::vector::random::{fill_normal, fill_uniform};
+use crate::linalg::vector::random::{Law, Noise};
 use rayon::prelude::*;
+use std::borrow::Cow;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum RandomField {
@@ -36,48 +36,76 @@ impl RandomField {
         (0..places.count()).map(|place| values[sites.site(index(places.position(place)))]).collect()
     }
 
+    /// Its values on a window of sites. A rank draws the noise that the smoothing reaches from there.
     pub fn generate(self, sites: &GridSites) -> Vec<f64> {
-        let mut values = vec![0.0; sites.len()];
+        let (Self::HighContrast { width, seed, .. } | Self::LogNormal { width, seed, .. }) = self;
+        let (wide, ranks) = (sites.widened(radius_of(width)), sites.ranks);
+        let noise = |law| Noise { seed, stream: 0, law }.at(ranks, sites.total(), &wide.runs());
         match self {
-            Self::HighContrast { low, high, edges, width, seed } => {
-                fill_uniform(&mut values, seed, 0);
+            Self::HighContrast { low, high, edges, .. } => {
+                let mut values = noise(Law::Uniform);
                 // As in the paper, the noise and its median are those of the interior points.
-                let boundary =
-                    if edges == Edges::Zero { boundary_nodes(sites) } else { Vec::new() };
-                boundary.iter().for_each(|&site| values[site] = 0.0);
-                let mut copy = smooth(&mut values, sites, width, edges);
-                copy.copy_from_slice(&values);
-                boundary.iter().for_each(|&site| copy[site] = f64::INFINITY);
-                let middle = (values.len() - boundary.len() - 1) / 2;
-                let median = *copy.select_nth_unstable_by(middle, f64::total_cmp).1;
+                let has_rim =
+                    |side: &usize| edges == Edges::Zero && has_inner_nodes(sites, side / 2);
+                let rim: Vec<usize> = sites.grid.sides().filter(has_rim).collect();
+                for index in rim.iter().flat_map(|&side| wide.on_side(side)) {
+                    values[wide.site(index)] = 0.0;
+                }
+                smooth(&mut values, &wide, width, edges);
+                let mut values = narrow(values, &wide, sites);
+                let counted = owned(&values, sites, &rim);
+                let median = ranks.select(&counted, (ranks.total(counted.len()) - 1) / 2);
                 values
                     .par_iter_mut()
                     .for_each(|value| *value = if *value > median { high } else { low });
+                values
             }
-            Self::LogNormal { sigma, width, seed } => {
-                fill_normal(&mut values, seed, 0);
-                smooth(&mut values, sites, width, Edges::Mirror);
-                let count = values.len() as f64;
-                let mean = values.iter().sum::<f64>() / count;
+            Self::LogNormal { sigma, .. } => {
+                let mut values = noise(Law::Normal);
+                smooth(&mut values, &wide, width, Edges::Mirror);
+                let (mut values, count) = (narrow(values, &wide, sites), sites.total() as f64);
+                let mean = ranks.sum(owned(&values, sites, &[]).iter().sum()) / count;
                 values.par_iter_mut().for_each(|value| *value -= mean);
-                let deviation = vector::norm(&values) / count.sqrt();
+                let deviation = ranks.norm(&owned(&values, sites, &[])) / count.sqrt();
                 let scale = if deviation > 0.0 { sigma / deviation } else { 0.0 };
                 values.par_iter_mut().for_each(|value| *value = libm::exp(scale * *value));
+                values
             }
         }
-        values
     }
 }
 
-/// The nodes on the sides of every axis that has nodes between its sides.
-fn boundary_nodes(sites: &GridSites) -> Vec<usize> {
-    let has_inner_nodes = |side: &usize| sites.shape[side / 2] > sites.grid.cells[side / 2].max(2);
-    let sides = sites.grid.sides().filter(has_inner_nodes);
-    let mut nodes: Vec<usize> =
-        sides.flat_map(|side| sites.on_side(side)).map(|i| sites.site(i)).collect();
-    nodes.sort_unstable();
-    nodes.dedup();
-    nodes
+/// Whether an axis has nodes on its sides, and some between them.
+fn has_inner_nodes(sites: &GridSites, axis: usize) -> bool {
+    sites.whole[axis] > sites.grid.cells[axis].max(2)
+}
+
+/// The values at the sites that this rank owns, but for those along the sides of a `rim`.
+fn owned<'a>(values: &'a [f64], sites: &GridSites, rim: &[usize]) -> Cow<'a, [f64]> {
+    if sites.is_whole() && rim.is_empty() {
+        return values.into();
+    }
+    let counts = |&site: &usize| {
+        let index = sites.index(site);
+        sites.owns(index) && !rim.iter().any(|&side| sites.is_at_side(index, side))
+    };
+    (0..values.len()).filter(counts).map(|site| values[site]).collect()
+}
+
+/// The values of a `wide` window that lie within another.
+fn narrow(values: Vec<f64>, wide: &GridSites, sites: &GridSites) -> Vec<f64> {
+    if (wide.first, wide.shape) == (sites.first, sites.shape) {
+        return values;
+    }
+    let [xs, ys, zs] = [0, 1, 2].map(|axis| {
+        let within = |index| wide.local(axis, sites.global(axis, index));
+        Vec::from_iter((0..sites.shape[axis]).filter_map(within))
+    });
+    let mut narrowed = Vec::with_capacity(sites.len());
+    for (&j, &k) in zs.iter().flat_map(|k| ys.iter().map(move |j| (j, k))) {
+        narrowed.extend(xs.iter().map(|&i| values[wide.site([i, j, k])]));
+    }
+    narrowed
 }
 
 /// What the noise is taken to be past a side that is not periodic.
@@ -90,28 +118,33 @@ pub enum Edges {
     Mirror,
 }
 
-/// Convolves with a Gaussian whose standard deviation is `width` steps, cut off at four of them.
-/// Returns its scratch.
-fn smooth(values: &mut Vec<f64>, sites: &GridSites, width: f64, edges: Edges) -> Vec<f64> {
-    let mut smoothed = vec![0.0; values.len()];
-    let radius = (4.0 * width).round() as usize;
+/// The Gaussian is cut off at four standard deviations.
+fn radius_of(width: f64) -> usize {
+    (4.0 * width).round() as usize
+}
+
+/// Convolves with a Gaussian whose standard deviation is `width` steps. The result is wrong where
+/// that reaches beyond the window.
+fn smooth(values: &mut Vec<f64>, sites: &GridSites, width: f64, edges: Edges) {
+    let (mut smoothed, radius) = (vec![0.0; values.len()], radius_of(width));
     if radius == 0 {
-        return smoothed;
+        return;
     }
     let weight = |k: usize| libm::exp(-0.5 * ((k as f64 - radius as f64) / width).powi(2));
     let total: f64 = (0..=2 * radius).map(weight).sum();
     let weights: Vec<f64> = (0..=2 * radius).map(|k| weight(k) / total).collect();
     let [nx, ny, _] = sites.shape;
     for axis in 0..sites.grid.dimension {
-        let n = sites.shape[axis];
+        let n = sites.whole[axis];
         let period = if sites.grid.periodic[axis] { n } else { 2 * n };
         let folded = |k: usize| (k + period - radius % period) % period;
         let is_open = edges == Edges::Zero && !sites.grid.periodic[axis];
         let source = |k: usize| {
             let exists = !is_open || (radius..radius + n).contains(&k);
-            exists.then(|| folded(k).min(2 * n - 1 - folded(k)))
+            sites.local(axis, folded(k).min(2 * n - 1 - folded(k))).filter(|_| exists)
         };
-        let sources: Vec<Option<usize>> = (0..n + 2 * radius).map(source).collect();
+        let reached = (sites.first[axis]..).take(sites.shape[axis] + 2 * radius);
+        let sources: Vec<Option<usize>> = reached.map(source).collect();
         let lines = smoothed.par_chunks_mut(nx).enumerate();
         lines.for_each_init(Vec::new, |padded, (line, sums)| {
             let (position, stride) = if axis == 1 { (line % ny, 1) } else { (line / ny, ny) };
@@ -131,7 +164,6 @@ fn smooth(values: &mut Vec<f64>, sites: &GridSites, width: f64, edges: Edges) ->
         });
         std::mem::swap(values, &mut smoothed);
     }
-    smoothed
 }
 
 #[cfg(test)]

@@ -3,13 +3,16 @@
 use super::Samples;
 use crate::domain::{Centering, GridSites};
 use crate::error::{Error, Result};
+use crate::ranks::{Ranks, Spread};
 
 /// Values in the order x fastest, then y, then z.
 #[derive(Clone, Debug)]
 pub(crate) struct Raster {
     /// The file, for messages.
     pub name: String,
+    /// This rank's `stretch` of them, or all if there is none.
     pub values: Samples,
+    pub stretch: Option<Spread>,
     pub count: usize,
     pub extent: Extent,
     /// Where the file has no data, 0, and elsewhere 1.
@@ -51,8 +54,56 @@ impl Raster {
         }
     }
 
-    pub(super) fn check_fit(&self, sites: &GridSites) -> Result<()> {
-        let wanted = &sites.shape[..sites.grid.dimension];
+    /// How many values this rank holds.
+    pub fn held(&self) -> usize {
+        self.stretch.as_ref().map_or(self.count, |spread| spread.own().len())
+    }
+
+    /// Its values on a window of sites, if it fits their grid.
+    pub(super) fn values_at(&self, sites: &GridSites) -> Result<Samples> {
+        self.check_fit(sites)?;
+        if sites.ranks.is_alone() {
+            return Ok(self.values.clone());
+        }
+        let even = Spread::even(sites.ranks, self.count, 1);
+        let (spread, first) = match &self.stretch {
+            Some(spread) => (spread, 0),
+            None => (&even, even.own().start),
+        };
+        let value = |place: usize| self.values.at(first + place);
+        let Some(labels) = self.labels(sites.ranks) else {
+            let values = spread.fetch(&sites.runs(), value);
+            return Ok(Samples::of(values.len(), |site| values[site]));
+        };
+        // The labels of an image travel as bytes, as they are kept.
+        let code = |place| labels.partition_point(|label| label.total_cmp(&value(place)).is_lt());
+        let codes = spread.fetch(&sites.runs(), |place| code(place) as u8);
+        Ok(Samples::of_bytes(codes, |code| labels[usize::from(code)]))
+    }
+
+    /// The distinct values on all ranks in ascending order, if a byte can tell them apart.
+    fn labels(&self, ranks: Ranks) -> Option<Vec<f64>> {
+        let distinct = |values: &[f64]| {
+            let mut values = values.to_vec();
+            values.sort_by(f64::total_cmp);
+            values.dedup();
+            values
+        };
+        let is_plain = |value: &f64| value.is_finite() && value.to_bits() != (-0f64).to_bits();
+        let own = match &self.values {
+            _ if self.held() == 0 => Some(Vec::new()),
+            Samples::Each(_) => None,
+            samples => Some(distinct(samples.values())),
+        };
+        let own = own.filter(|own| own.len() <= 256 && own.iter().all(is_plain));
+        if !ranks.all(own.is_some()) {
+            return None;
+        }
+        Some(distinct(ranks.gather(&own?).items())).filter(|labels| labels.len() <= 256)
+    }
+
+    fn check_fit(&self, sites: &GridSites) -> Result<()> {
+        let wanted = &sites.whole[..sites.grid.dimension];
         let (found, fits) = match &self.extent {
             Extent::Flat(reason) => (format!(" ({reason})"), true),
             Extent::Table { columns, rows } => {
@@ -64,26 +115,26 @@ impl Raster {
             }
         };
         let (count, on_nodes) = (self.count, sites.centering == Centering::Nodes);
-        if fits && count == sites.len() {
+        if fits && count == sites.total() {
             return Ok(());
         }
         let other = sites.grid.sites(if on_nodes { Centering::Cells } else { Centering::Nodes });
         let remedy = match count {
-            _ if count == sites.len() => {
+            _ if count == sites.total() => {
                 "x runs fastest: a NumPy array has the shape (nz, ny, nx) and a row of text runs \
                  along x. Transpose the data or reorder `cells`; a plain list is safe with one \
                  value to a line"
             }
-            _ if count == other.len() && on_nodes => {
+            _ if count == other.total() && on_nodes => {
                 "there is a value for each cell, so use `scheme: FiniteVolume`"
             }
-            _ if count == other.len() => {
+            _ if count == other.total() => {
                 "there is a value for each node, so use `scheme: FiniteDifference`"
             }
             _ => "correct `cells`, or leave it out to take the shape of the file",
         };
         let noun = if on_nodes { "nodes" } else { "cells" };
-        let grid = format!("{} = {} {noun}", product(wanted), sites.len());
+        let grid = format!("{} = {} {noun}", product(wanted), sites.total());
         Err(Error::input(
             format!("{} has {count} values{found}, but the grid has {grid}", self.name),
             remedy,

@@ -1,6 +1,7 @@
 //! The values of a field at some places, in as few bytes as they allow.
 
 use super::Places;
+use crate::containers::lists::chunks;
 use crate::containers::palette::Palette;
 use crate::containers::parallel::{map_each, tabulate};
 use crate::linalg::sparse::GRAIN;
@@ -85,7 +86,10 @@ impl Samples {
         }
         let is_hit = |&place: &usize| wanted(self.at(place)) && places.is_used(place);
         let first_in = |part: usize| (part * GRAIN..places.count()).take(GRAIN).find(is_hit);
-        map_each(places.count().div_ceil(GRAIN), &first_in).into_iter().flatten().next()
+        // A wave of parts at a time, so that an early hit ends the search.
+        chunks(0..places.count().div_ceil(GRAIN), 256).find_map(|parts| {
+            map_each(parts.len(), &|k| first_in(parts.start + k)).into_iter().flatten().next()
+        })
     }
 
     pub fn map(&self, rule: impl Fn(f64) -> f64 + Sync) -> Self {

@@ -14,7 +14,8 @@ use std::sync::Arc;
 /// the task. For a matrix, `solution` has a component for each right-hand side.
 ///
 /// An array has a value, or a few components, at each cell or at each node. On a grid x runs fastest,
-/// and on a mesh the nodes are in the order of its file. Outside the domain all values are 0.
+/// and on a mesh the nodes are in the order of its file. Outside the domain all values are 0. Among
+/// several ranks, each has those of its own box.
 #[derive(Clone)]
 pub struct Arrays {
     shape: Shape,
@@ -129,13 +130,13 @@ impl Arrays {
             let cause = format!("ParaView would not open {}", path.display());
             Error::input(cause, format!("end its name with `{ending}`"))
         })?;
-        let mut folder = Folder::create(path.parent().unwrap_or(Path::new("")))?;
+        let mut folder =
+            Folder::create(path.parent().unwrap_or(Path::new("")), Default::default())?;
         SolutionFiles::new(&folder, &self.dataset()).finish(&mut folder, stem).map(drop)
     }
 
     fn dataset(&self) -> Dataset<'_> {
-        let mut dataset =
-            Dataset { shape: self.shape.clone(), arrays: Vec::new(), is_hidden: None };
+        let mut dataset = Dataset::of(self.shape.clone());
         if let Some(hidden) = &self.hidden_cells {
             dataset.is_hidden = Some(Box::new(|cell| hidden.contains(cell)));
         }

@@ -1,6 +1,7 @@
-//! A folder in which each file appears whole or not at all.
+//! A folder in which each file appears whole or not at all. All ranks write into it together.
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::ranks::Ranks;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
@@ -51,39 +52,53 @@ pub(crate) struct Spool {
 
 pub(crate) struct Folder {
     path: PathBuf,
+    ranks: Ranks,
     written: Vec<PathBuf>,
 }
 
 impl Folder {
     /// Creates the folder and proves that it can be written.
-    pub fn create(path: &Path) -> Result<Self> {
-        let folder = Self { path: path.to_owned(), written: Vec::new() };
+    pub fn create(path: &Path, ranks: Ranks) -> Result<Self> {
+        let folder = Self { path: path.to_owned(), ranks, written: Vec::new() };
         let tried = fs::create_dir_all(path)
             .and_then(|()| Unfinished::create(folder.temporary("trial")))
             .and_then(|(_trial, mut file)| file.write_all(b"phif"));
-        tried.map_err(|error| cannot_write(path, &error))?;
+        ranks.agree(tried.map_err(|error| cannot_write(path, &error)))?;
         Ok(folder)
     }
 
-    /// Writes under another name and then renames, so that a failure leaves an older file whole.
+    /// The first rank writes under another name and then renames, so that a failure leaves an older
+    /// file whole.
     pub fn write(
         &mut self,
         name: &str,
         contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<()> {
+        self.write_pieces((self.ranks.rank() == 0).then_some(name), contents)?;
         let path = self.path.join(name);
-        let written = Unfinished::create(self.temporary(name)).and_then(|(temporary, file)| {
-            let mut writer = BufWriter::with_capacity(1 << 16, file);
-            contents(&mut writer)?;
-            writer.flush()?;
-            drop(writer);
-            fs::rename(&temporary.0, &path)
-        });
-        written.map_err(|error| cannot_write(&path, &error))?;
         if !self.written.contains(&path) {
             self.written.push(path);
         }
         Ok(())
+    }
+
+    /// The same for each rank that has a `name`. None renames before all have written.
+    pub fn write_pieces(
+        &self,
+        name: Option<&str>,
+        contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<()> {
+        let path = self.path.join(name.unwrap_or_default());
+        let write = |name| {
+            let (temporary, file) = Unfinished::create(self.temporary(name))?;
+            let mut writer = BufWriter::with_capacity(1 << 16, file);
+            contents(&mut writer)?;
+            writer.flush().map(|()| temporary)
+        };
+        let failed = |error| cannot_write(&path, &error);
+        let written = self.ranks.agree(name.map(write).transpose().map_err(failed))?;
+        let renamed = written.map_or(Ok(()), |temporary| fs::rename(&temporary.0, &path));
+        self.ranks.agree(renamed.map_err(failed))
     }
 
     pub fn spool(&self) -> io::Result<Spool> {
@@ -101,7 +116,7 @@ impl Folder {
     }
 
     fn temporary(&self, name: &str) -> PathBuf {
-        self.path.join(format!(".{name}.{}.part", std::process::id()))
+        self.path.join(format!(".{name}.{}.{}.part", self.ranks.rank(), std::process::id()))
     }
 }
 

@@ -2,13 +2,14 @@
 
 use super::market_writer::write_dense;
 use super::output::Folder;
-use super::vtk_writer::VtkFile;
-use crate::domain::{Dataset, Shape};
+use super::vtk_writer::{VtkFile, has_cells, piece_name};
+use crate::domain::{Dataset, Piece, Shape};
 use crate::error::Result;
 use std::io;
 
 pub(crate) struct SolutionFiles {
     shape: Shape,
+    piece: Option<Piece>,
     contents: Contents,
 }
 
@@ -25,7 +26,8 @@ impl SolutionFiles {
             Shape::Rows(_) => Contents::Market(Vec::new()),
             _ => Contents::Vtk(folder.spool().and_then(|spool| VtkFile::new(spool, dataset))),
         };
-        let mut files = Self { shape: dataset.shape.clone(), contents };
+        let mut files =
+            Self { shape: dataset.shape.clone(), piece: dataset.piece.clone(), contents };
         files.add(dataset);
         files
     }
@@ -56,14 +58,27 @@ impl SolutionFiles {
         }
     }
 
-    /// Writes `stem.vti` or `stem.vtu`, or for a matrix an `.mtx` file named after each array. Returns
-    /// the name of the last.
+    /// Writes `stem.vti`, `stem.vtu`, or `stem.pvti` with a piece for each rank, or for a matrix an `.mtx`
+    /// file named after each array. Returns the name of the last.
     pub fn finish(self, folder: &mut Folder, stem: &str) -> Result<String> {
         let mut name =
             format!("{stem}.{}", if matches!(self.shape, Shape::Grid(_)) { "vti" } else { "vtu" });
-        match self.contents {
-            Contents::Vtk(file) => folder.write(&name, |out| file?.write(&self.shape, out))?,
-            Contents::Market(arrays) => {
+        match (self.contents, &self.piece) {
+            (Contents::Vtk(file), None) => {
+                folder.write(&name, |out| file?.write(&self.shape, None, out))?
+            }
+            (Contents::Vtk(mut file), Some(piece)) => {
+                let own =
+                    Some(piece_name(stem, piece.ranks.rank())).filter(|_| has_cells(piece.cells()));
+                folder.write_pieces(own.as_deref(), |out| {
+                    let file =
+                        file.as_mut().map_err(|error| io::Error::other(error.to_string()))?;
+                    file.write(&self.shape, Some(piece), out)
+                })?;
+                name = format!("{stem}.pvti");
+                folder.write(&name, |out| file?.write_index(stem, piece, out))?;
+            }
+            (Contents::Market(arrays), _) => {
                 let rows = self.shape.count(crate::domain::Location::Points);
                 for (array, columns) in arrays {
                     name = format!("{array}.mtx");

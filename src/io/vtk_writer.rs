@@ -5,7 +5,7 @@
 
 use super::markup::escape;
 use super::output::Spool;
-use crate::domain::{Array, Dataset, Grid, Kind, Location, Mesh, Point, Shape};
+use crate::domain::{Array, Cells, Dataset, Grid, Kind, Location, Mesh, Piece, Point, Shape};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use base64::write::EncoderWriter;
@@ -173,17 +173,20 @@ impl VtkFile {
         Ok(())
     }
 
-    pub fn write(mut self, shape: &Shape, out: &mut dyn Write) -> io::Result<()> {
-        let (kind, whole, piece) = match shape {
-            Shape::Grid(grid) => {
-                let Grid { origin: [x, y, z], spacing: [dx, dy, dz], .. } = grid;
-                let [nx, ny, nz] =
-                    [0, 1, 2].map(|axis| if axis < grid.dimension { grid.cells[axis] } else { 0 });
-                let extent = format!("Extent=\"0 {nx} 0 {ny} 0 {nz}\"");
-                let whole = format!(
-                    " Whole{extent} Origin=\"{x:e} {y:e} {z:e}\" Spacing=\"{dx:e} {dy:e} {dz:e}\""
-                );
-                ("ImageData", whole, extent)
+    /// The `shape` may be one rank's `piece` of a grid.
+    pub fn write(
+        &mut self,
+        shape: &Shape,
+        piece: Option<&Piece>,
+        out: &mut dyn Write,
+    ) -> io::Result<()> {
+        let (kind, whole, part) = match shape {
+            Shape::Grid(own) => {
+                let (grid, cells) = match piece {
+                    Some(piece) => (&piece.whole, piece.cells().clone()),
+                    None => (own, own.cells.map(|count| 0..count)),
+                };
+                ("ImageData", frame(grid, &cells), extent(grid, &cells))
             }
             _ => {
                 let [points, cells] =
@@ -195,51 +198,116 @@ impl VtkFile {
                 )
             }
         };
-        let order = if cfg!(target_endian = "big") { "BigEndian" } else { "LittleEndian" };
-        writeln!(
-            out,
-            "<VTKFile type=\"{kind}\" version=\"1.0\" byte_order=\"{order}\" header_type=\"UInt64\" compressor=\"vtkZLibDataCompressor\">"
-        )?;
-        writeln!(out, "<{kind}{whole}>\n<Piece {piece}>")?;
+        write_opening(out, kind)?;
+        writeln!(out, "<{kind}{whole}>\n<Piece {part}>")?;
         // The flags go last, behind the arrays that a viewer offers first.
         self.entries.sort_by_key(|entry| entry.name == GHOSTS);
-        let sections = [
-            (Section::PointData, "PointData"),
-            (Section::CellData, "CellData"),
-            (Section::Points, "Points"),
-            (Section::Cells, "Cells"),
-        ];
-        for (section, tag) in sections {
-            let entries: Vec<&Entry> =
-                self.entries.iter().filter(|entry| entry.section == section).collect();
-            if entries.is_empty() {
-                continue;
-            }
-            let active = |name: &str, attribute| {
-                if entries.iter().any(|entry| entry.name == name) { attribute } else { "" }
-            };
+        write_sections(out, &self.entries, "", |entry, out| entry.write(&mut self.spool, out))?;
+        writeln!(out, "</Piece>\n</{kind}>\n</VTKFile>")
+    }
+
+    /// The file by which VTK reads the pieces of all ranks as one.
+    pub fn write_index(&self, stem: &str, piece: &Piece, out: &mut dyn Write) -> io::Result<()> {
+        let grid = &piece.whole;
+        write_opening(out, "PImageData")?;
+        writeln!(
+            out,
+            "<PImageData{} GhostLevel=\"0\">",
+            frame(grid, &grid.cells.map(|count| 0..count))
+        )?;
+        write_sections(out, &self.entries, "P", |entry, out| {
+            writeln!(out, "<PDataArray {}/>", entry.attributes())
+        })?;
+        for (rank, cells) in
+            piece.tiling.boxes().iter().enumerate().filter(|(_, cells)| has_cells(cells))
+        {
             writeln!(
                 out,
-                "<{tag}{}{}>",
-                active("u", " Scalars=\"u\""),
-                active("flux", " Vectors=\"flux\"")
+                "<Piece {} Source=\"{}\"/>",
+                extent(grid, cells),
+                escape(&piece_name(stem, rank))
             )?;
-            for entry in entries {
-                entry.write(&mut self.spool, out)?;
-            }
-            writeln!(out, "</{tag}>")?;
         }
-        writeln!(out, "</Piece>\n</{kind}>\n</VTKFile>")
+        writeln!(out, "</PImageData>\n</VTKFile>")
     }
 }
 
-impl Entry {
-    fn write(&self, spool: &mut Spool, out: &mut dyn Write) -> io::Result<()> {
-        let (kind, name, components) = (self.kind, escape(&self.name), self.components);
-        write!(
+pub(super) fn piece_name(stem: &str, rank: usize) -> String {
+    format!("{stem}_{rank}.vti")
+}
+
+pub(super) fn has_cells(cells: &Cells) -> bool {
+    !cells.iter().any(Range::is_empty)
+}
+
+fn extent(grid: &Grid, [x, y, z]: &Cells) -> String {
+    let z = if grid.dimension == 3 { z.clone() } else { 0..0 };
+    format!("Extent=\"{} {} {} {} {} {}\"", x.start, x.end, y.start, y.end, z.start, z.end)
+}
+
+/// Where an image of some `cells` of a grid lies.
+fn frame(grid: &Grid, cells: &Cells) -> String {
+    let Grid { origin: [x, y, z], spacing: [dx, dy, dz], .. } = grid;
+    format!(
+        " Whole{} Origin=\"{x:e} {y:e} {z:e}\" Spacing=\"{dx:e} {dy:e} {dz:e}\"",
+        extent(grid, cells)
+    )
+}
+
+fn write_opening(out: &mut dyn Write, kind: &str) -> io::Result<()> {
+    let order = if cfg!(target_endian = "big") { "BigEndian" } else { "LittleEndian" };
+    writeln!(
+        out,
+        "<VTKFile type=\"{kind}\" version=\"1.0\" byte_order=\"{order}\" header_type=\"UInt64\" compressor=\"vtkZLibDataCompressor\">"
+    )
+}
+
+/// Writes the entries by section, whose tags start with a `prefix`.
+fn write_sections(
+    out: &mut dyn Write,
+    entries: &[Entry],
+    prefix: &str,
+    mut write: impl FnMut(&Entry, &mut dyn Write) -> io::Result<()>,
+) -> io::Result<()> {
+    let sections = [
+        (Section::PointData, "PointData"),
+        (Section::CellData, "CellData"),
+        (Section::Points, "Points"),
+        (Section::Cells, "Cells"),
+    ];
+    for (section, tag) in sections {
+        let entries: Vec<&Entry> =
+            entries.iter().filter(|entry| entry.section == section).collect();
+        if entries.is_empty() {
+            continue;
+        }
+        let active = |name: &str, attribute| {
+            if entries.iter().any(|entry| entry.name == name) { attribute } else { "" }
+        };
+        writeln!(
             out,
-            "<DataArray type=\"{kind}\" Name=\"{name}\" format=\"binary\" NumberOfComponents=\"{components}\">"
+            "<{prefix}{tag}{}{}>",
+            active("u", " Scalars=\"u\""),
+            active("flux", " Vectors=\"flux\"")
         )?;
+        for entry in entries {
+            write(entry, out)?;
+        }
+        writeln!(out, "</{prefix}{tag}>")?;
+    }
+    Ok(())
+}
+
+impl Entry {
+    fn attributes(&self) -> String {
+        let (kind, name, components) = (self.kind, escape(&self.name), self.components);
+        format!(
+            "type=\"{kind}\" Name=\"{name}\" format=\"binary\" NumberOfComponents=\"{components}\""
+        )
+    }
+
+    fn write(&self, spool: &mut Spool, out: &mut dyn Write) -> io::Result<()> {
+        write!(out, "<DataArray {}>", self.attributes())?;
         out.write_all(STANDARD.encode(bytemuck::cast_slice::<u64, u8>(&self.sizes)).as_bytes())?;
         spool.file.seek(SeekFrom::Start(self.place.start))?;
         let mut blocks = io::BufReader::with_capacity(

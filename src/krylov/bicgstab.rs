@@ -6,7 +6,7 @@ use super::{KrylovSolver, Observer, Outcome};
 use crate::containers::buffer::Buffer;
 use crate::linalg::traits::operator::Operator;
 use crate::linalg::traits::preconditioner::Preconditioner;
-use crate::linalg::vector::{add_scaled, copy, dot, norm, sweep};
+use crate::linalg::vector::{add_scaled, copy, sweep};
 
 /// BiCGStab, preconditioned on the right, for any square matrix.
 ///
@@ -41,6 +41,10 @@ impl KrylovSolver for BiCgStab {
         Some(self.limits.tolerance)
     }
 
+    fn spans_ranks(&self) -> bool {
+        true
+    }
+
     fn work_vectors(&self) -> usize {
         6
     }
@@ -52,14 +56,14 @@ fn cycle(
     state: &mut Cycle<'_>,
     work: &mut [Buffer<f64>; 5],
 ) {
-    let [shadow, p, v, z, t] = work;
+    let ([shadow, p, v, z, t], ranks) = (work, a.ranks());
     copy(shadow, &state.r);
     copy(p, &state.r);
-    let (mut rho, shadow_norm) = (dot(shadow, shadow), norm(shadow));
+    let (mut rho, shadow_norm) = (ranks.dot(shadow, shadow), ranks.norm(shadow));
     loop {
         preconditioner.apply(p, z);
         a.apply(z, v);
-        let projection = dot(shadow, v);
+        let projection = ranks.dot(shadow, v);
         if !projection.is_finite() {
             return state.monitor.fail(Fault::NotFinite);
         } else if projection == 0.0 {
@@ -71,13 +75,13 @@ fn cycle(
 
         preconditioner.apply(&state.r, z);
         a.apply(z, t);
-        let length = norm(t);
-        let omega = if length > 0.0 { dot(t, &state.r) / length / length } else { 0.0 };
+        let length = ranks.norm(t);
+        let omega = if length > 0.0 { ranks.dot(t, &state.r) / length / length } else { 0.0 };
         state.advance(omega, z);
         add_scaled(&mut state.r, -omega, t);
 
         let (previous, residual) =
-            (std::mem::replace(&mut rho, dot(shadow, &state.r)), norm(&state.r));
+            (std::mem::replace(&mut rho, ranks.dot(shadow, &state.r)), ranks.norm(&state.r));
         if !state.record(residual, false)
             || omega == 0.0
             || rho.abs() <= f64::EPSILON * shadow_norm * residual

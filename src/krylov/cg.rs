@@ -1,7 +1,7 @@
 //! The preconditioned conjugate gradient method of Hestenes and Stiefel.
 
 use super::lanczos::Lanczos;
-use super::residual::{RightHandSides, per_vector};
+use super::residual::RightHandSides;
 use super::stopping::{Fault, Limits, Monitor, limit_settings};
 use super::{KrylovSolver, Observer, Outcome, solve_in_turn};
 
@@ -53,7 +53,7 @@ impl KrylovSolver for Cg {
         if width != 1 && width != LANES {
             return solve_in_turn(self, a, preconditioner, (b, x), width, observer);
         }
-        let b = RightHandSides::new(b, x, width);
+        let b = RightHandSides::new(a.ranks(), b, x, width);
         let mut r = Buffer::zeroed(x.len());
         let initial = b.residual(a, x, &mut r);
         let columns =
@@ -83,6 +83,10 @@ impl KrylovSolver for Cg {
 
     fn tolerance(&self) -> Option<f64> {
         Some(self.limits.tolerance)
+    }
+
+    fn spans_ranks(&self) -> bool {
+        true
     }
 
     fn work_vectors(&self) -> usize {
@@ -178,7 +182,7 @@ impl State<'_, '_> {
     fn coefficients(&mut self, sums: Lanes, rule: fn(&mut Column, f64) -> f64) -> Lanes {
         let (width, mut coefficients) = (self.columns.len(), [0.0; LANES]);
         for ((column, sum), coefficient) in
-            self.columns.iter_mut().zip(per_vector(sums, width)).zip(&mut coefficients)
+            self.columns.iter_mut().zip(self.b.per_vector(sums)).zip(&mut coefficients)
         {
             *coefficient = if column.monitor.is_iterating() { rule(column, sum) } else { 0.0 };
         }

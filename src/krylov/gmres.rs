@@ -7,7 +7,7 @@ use crate::containers::buffer::Buffer;
 use crate::error::{Error, Result};
 use crate::linalg::traits::operator::Operator;
 use crate::linalg::traits::preconditioner::Preconditioner;
-use crate::linalg::vector::{add_scaled, dot, norm, update};
+use crate::linalg::vector::{add_scaled, norm, update};
 
 const MOST_RESTART: usize = 10_000;
 
@@ -67,7 +67,7 @@ impl KrylovSolver for Gmres {
         x: &mut [f64],
         observer: Observer<'_>,
     ) -> Outcome {
-        let (n, length) = (a.size(), self.length().min(a.size().max(1)));
+        let (n, length) = (a.size(), self.length().min(a.ranks().total(a.size()).max(1)));
         let [v, z, triangle] = [n * length, n * length, length * length].map(Buffer::zeroed);
         let mut space =
             Space { v, z, triangle, rotations: vec![(0.0, 0.0); length], g: vec![0.0; length + 1] };
@@ -78,6 +78,10 @@ impl KrylovSolver for Gmres {
 
     fn tolerance(&self) -> Option<f64> {
         Some(self.limits.tolerance)
+    }
+
+    fn spans_ranks(&self) -> bool {
+        true
     }
 
     fn work_vectors(&self) -> usize {
@@ -104,7 +108,7 @@ impl Space {
     ) {
         let (n, length, mut steps) = (w.len(), self.rotations.len(), 0);
         w.copy_from_slice(&state.r);
-        let mut height = norm(w);
+        let mut height = a.ranks().norm(w);
         self.g[0] = height;
         for k in 0..length {
             let (z, column) = (&mut self.z[k * n..][..n], &mut self.triangle[k * length..][..=k]);
@@ -112,11 +116,12 @@ impl Space {
             preconditioner.apply(&self.v[k * n..][..n], z);
             a.apply(z, w);
             // Modified Gram–Schmidt, with which GMRES is backward stable.
-            for (entry, v) in column.iter_mut().zip(self.v.chunks_exact(n)) {
-                *entry = dot(w, v);
+            for (j, entry) in column.iter_mut().enumerate() {
+                let v = &self.v[j * n..][..n];
+                *entry = a.ranks().dot(w, v);
                 add_scaled(w, -*entry, v);
             }
-            height = norm(w);
+            height = a.ranks().norm(w);
             for (i, &(c, s)) in self.rotations[..k].iter().enumerate() {
                 (column[i], column[i + 1]) =
                     (c * column[i] + s * column[i + 1], c * column[i + 1] - s * column[i]);

@@ -6,7 +6,8 @@ use super::{KrylovSolver, Observer, Outcome};
 use crate::containers::buffer::Buffer;
 use crate::linalg::traits::operator::Operator;
 use crate::linalg::traits::preconditioner::Preconditioner;
-use crate::linalg::vector::{add_scaled, copy, dot, scale, sweep};
+use crate::linalg::vector::{add_scaled, copy, scale, sweep};
+use crate::ranks::Ranks;
 
 /// MINRES, for a symmetric matrix that may be indefinite, and a positive definite preconditioner.
 ///
@@ -44,6 +45,10 @@ impl KrylovSolver for Minres {
         Some(self.limits.tolerance)
     }
 
+    fn spans_ranks(&self) -> bool {
+        true
+    }
+
     fn work_vectors(&self) -> usize {
         7
     }
@@ -56,16 +61,16 @@ fn cycle(
     state: &mut Cycle<'_>,
     work: &mut [Buffer<f64>; 6],
 ) {
-    let [v_old, v, v_new, z, w_old, w] = work;
+    let ([v_old, v, v_new, z, w_old, w], ranks) = (work, a.ranks());
     [&mut *v_old, w_old, w].into_iter().for_each(|vector| vector.fill(0.0));
     copy(v, &state.r);
-    let Some(mut phi) = normalize(preconditioner, state, v, z) else { return };
+    let Some(mut phi) = normalize(ranks, preconditioner, state, v, z) else { return };
     let (first_phi, mut beta, mut cosine, mut sine, mut delta_bar, mut epsilon) =
         (phi, 0.0, -1.0, 0.0, 0.0, 0.0);
     loop {
         a.apply(z, v_new);
         add_scaled(v_new, -beta, v_old);
-        let alpha = dot(z, v_new);
+        let alpha = ranks.dot(z, v_new);
         add_scaled(v_new, -alpha, v);
         // The last rotation acts on the new column of the tridiagonal matrix.
         let (delta, gamma_bar) =
@@ -77,7 +82,7 @@ fn cycle(
         std::mem::swap(w_old, w);
         std::mem::swap(v_old, v);
         std::mem::swap(v, v_new);
-        let Some(next_beta) = normalize(preconditioner, state, v, z) else { return };
+        let Some(next_beta) = normalize(ranks, preconditioner, state, v, z) else { return };
         (beta, epsilon, delta_bar) = (next_beta, sine * next_beta, -cosine * next_beta);
         let gamma = gamma_bar.hypot(beta);
         if gamma == 0.0 {
@@ -91,7 +96,8 @@ fn cycle(
             *r = sine * sine * *r - phi * cosine * v;
             *r * *r
         });
-        if !state.record(squares.iter().sum::<f64>().sqrt(), phi < 1e-3 * f64::EPSILON * first_phi)
+        if !state
+            .record(ranks.sum(squares.iter().sum()).sqrt(), phi < 1e-3 * f64::EPSILON * first_phi)
         {
             return;
         }
@@ -100,13 +106,14 @@ fn cycle(
 
 /// Sets z = M⁻¹ v and divides both by β = √(vᵀz), unless the preconditioner is at fault.
 fn normalize(
+    ranks: Ranks,
     preconditioner: &dyn Preconditioner,
     state: &mut Cycle<'_>,
     v: &mut [f64],
     z: &mut [f64],
 ) -> Option<f64> {
     preconditioner.apply(v, z);
-    let square = dot(v, z);
+    let square = ranks.dot(v, z);
     if square < 0.0 || !square.is_finite() {
         state.monitor.fail(if square < 0.0 {
             Fault::IndefinitePreconditioner

@@ -84,6 +84,12 @@ pub trait KrylovSolver {
         None
     }
 
+    /// Whether it sums its inner products over the operator's [ranks](Operator::ranks). If it does not,
+    /// a comparison on several ranks refuses it.
+    fn spans_ranks(&self) -> bool {
+        false
+    }
+
     /// How many vectors a solve allocates for each right-hand side, for the memory limit.
     fn work_vectors(&self) -> usize {
         4

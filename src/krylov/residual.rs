@@ -3,17 +3,14 @@
 use crate::linalg::traits::operator::Operator;
 use crate::linalg::vector::{largest, sweep, unit_scale};
 use crate::linalg::{LANES, Lanes};
+use crate::ranks::Ranks;
 use rayon::prelude::*;
-
-/// Turns sums by lane into sums by vector. A single vector gets its sum in every lane.
-pub(super) fn per_vector(sums: Lanes, width: usize) -> Lanes {
-    if width == 1 { [sums.iter().sum(); LANES] } else { sums }
-}
 
 /// Right-hand sides, with the power of two that brings each near 1 so that units do not matter.
 pub(super) struct RightHandSides<'a> {
     values: &'a [f64],
     width: usize,
+    ranks: Ranks,
     pub units: Lanes,
     /// The norms after scaling.
     norms: Lanes,
@@ -21,8 +18,9 @@ pub(super) struct RightHandSides<'a> {
 
 impl<'a> RightHandSides<'a> {
     /// Also sets x to zero where b is.
-    pub fn new(b: &'a [f64], x: &mut [f64], width: usize) -> Self {
-        let sizes = per_vector(sweep([], [b], &|_, [], [b]| b.abs()), width);
+    pub fn new(ranks: Ranks, b: &'a [f64], x: &mut [f64], width: usize) -> Self {
+        let unscaled = Self { values: b, width, ranks, units: [1.0; LANES], norms: [1.0; LANES] };
+        let sizes = unscaled.per_vector(sweep([], [b], &|_, [], [b]| b.abs()));
         let units = sizes.map(unit_scale);
         let squares = sweep([], [b], &|lane, [], [b]| (units[lane] * b).powi(2));
         if sizes.contains(&0.0) {
@@ -31,13 +29,22 @@ impl<'a> RightHandSides<'a> {
                 0.0
             });
         }
-        let norms = per_vector(squares, width).map(|s| if s == 0.0 { 1.0 } else { s.sqrt() });
-        Self { values: b, width, units, norms }
+        let norms = unscaled.per_vector(squares).map(|s| if s == 0.0 { 1.0 } else { s.sqrt() });
+        Self { units, norms, ..unscaled }
+    }
+
+    /// Turns each rank's sums by lane into sums by vector. A single vector gets its sum in every lane.
+    pub fn per_vector(&self, sums: Lanes) -> Lanes {
+        if self.width == 1 {
+            [self.ranks.sum(sums.iter().sum()); LANES]
+        } else {
+            self.ranks.sums(sums)
+        }
     }
 
     /// Relative norms, from the lane sums of the squares of scaled vectors.
     pub fn relative(&self, squares: Lanes) -> Lanes {
-        let squares = per_vector(squares, self.width);
+        let squares = self.per_vector(squares);
         std::array::from_fn(|lane| squares[lane].sqrt() / self.norms[lane])
     }
 
@@ -48,7 +55,7 @@ impl<'a> RightHandSides<'a> {
 
     /// Sets `r` to the scaled b - A x, and returns its relative norm.
     pub fn residual(&self, a: &dyn Operator, x: &[f64], r: &mut [f64]) -> Lanes {
-        if x.par_chunks(1 << 14).all(|part| largest(part) == 0.0) {
+        if self.ranks.all(x.par_chunks(1 << 14).all(|part| largest(part) == 0.0)) {
             return self.relative(sweep([r], [self.values], &|lane, [r], [b]| {
                 *r = self.units[lane] * b;
                 *r * *r

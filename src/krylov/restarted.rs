@@ -46,7 +46,7 @@ pub(super) fn solve<const N: usize>(
         return refusal;
     }
     let (b, mut r, mut work) = (
-        RightHandSides::new(b, x, 1),
+        RightHandSides::new(a.ranks(), b, x, 1),
         Buffer::zeroed(x.len()),
         [(); N].map(|()| Buffer::zeroed(x.len())),
     );

@@ -58,6 +58,10 @@ impl<S: KrylovSolver> KrylovSolver for Verified<S> {
         self.0.tolerance()
     }
 
+    fn spans_ranks(&self) -> bool {
+        self.0.spans_ranks()
+    }
+
     fn work_vectors(&self) -> usize {
         self.0.work_vectors()
     }
@@ -66,7 +70,7 @@ impl<S: KrylovSolver> KrylovSolver for Verified<S> {
 /// The `claim` with the true residual, and without a success that this does not bear out.
 fn verify(a: &dyn Operator, b: &[f64], x: &[f64], claim: Outcome) -> Outcome {
     let [mut r, mut spare] = [(); 2].map(|()| Buffer::zeroed(x.len()));
-    let b = RightHandSides::new(b, &mut spare, 1);
+    let b = RightHandSides::new(a.ranks(), b, &mut spare, 1);
     let residual = b.residual(a, x, &mut r)[0];
     let is_borne_out = residual < 0.5
         && (residual <= LENIENCE * claim.residual.max(f64::EPSILON)

@@ -1,7 +1,7 @@
 //! Cell trees without a grid: recursive bisection, by coordinates or by the matrix graph.
 
-use super::CellTree;
 use super::graph::Graph;
+use super::{Ancestry, CellTree};
 use crate::domain::{Point, bounding_box};
 use crate::linalg::sparse::Rows;
 
@@ -36,7 +36,7 @@ pub(super) fn cell_tree(rows: Rows<'_>, guide: Guide<'_>, leaf: usize, merged: u
     let levels = (1..=depth).rev().step_by(merged as usize);
     let parents =
         levels.map(|depth| (0..1u32 << depth).map(|cell| cell >> merged).collect()).collect();
-    CellTree { owners, leaves: 1 << depth, parents }
+    CellTree::new(owners, (0..1 << depth).collect(), Ancestry::Listed(parents))
 }
 
 /// 2 if the graph is as wide as a surface of its size, and otherwise 3.

@@ -1,9 +1,10 @@
 //! A nested-dissection order from the cell tree.
 
 use super::bisection::{self, Guide};
-use super::{Geometry, Grouping, Merging};
+use super::{CellNames, Geometry, Merging, Regrouping};
 use crate::containers::lists::Lists;
 use crate::linalg::sparse::Rows;
+use crate::ranks::Ranks;
 
 /// The unknowns in an order in which each cell's interior follows those of its children.
 pub(crate) fn dissection_order(geometry: &Geometry, rows: Rows<'_>) -> Vec<usize> {
@@ -12,21 +13,34 @@ pub(crate) fn dissection_order(geometry: &Geometry, rows: Rows<'_>) -> Vec<usize
         Geometry::Lattice(lattice) if is_star => {
             let indices: Vec<_> =
                 (0..rows.len()).map(|i| lattice.index_of(i).map(|k| k as i32)).collect();
-            bisection::cell_tree(rows, Guide::Planes(&indices), 8, 1).without_empty_cells()
+            bisection::cell_tree(rows, Guide::Planes(&indices), 8, 1)
         }
         _ => geometry.cell_tree(
             rows,
+            Ranks::ALONE,
             if geometry.dimension(rows) == 2 { 3 } else { 2 },
             Merging::Pairs,
         ),
     };
-    let finest = Grouping::of_leaves(rows, &tree);
+    let mut cells = CellNames::new(tree.leaves, |_| true);
+    let finest = Regrouping::new(&tree.owners, &cells, |unknown, touched| {
+        Regrouping::leaves_touched(rows, &tree.owners, unknown, touched);
+    });
     // For each cell the unknowns that it and its descendants eliminate, and those of each group.
     let (mut grouping, mut eliminated, mut members) =
         (finest.grouping, finest.interiors, finest.members);
-    for parents in &tree.parents {
-        let next = grouping.coarsen(parents);
-        let children = Lists::positions_by_key(next.grouping.cells(), parents);
+    for depth in 0.. {
+        if cells.len() <= 1 {
+            break;
+        }
+        let parent = |cell| tree.ancestry.parent(depth, cells.name(cell));
+        let names: Vec<u32> = (0..cells.len()).map(parent).collect();
+        cells = CellNames::new(names.clone(), |_| true);
+        let parents: Vec<u32> = names.iter().map(|&name| cells.number(name)).collect();
+        let next = Regrouping::new(&grouping.last_parents(&parents), &cells, |group, touched| {
+            grouping.parents_touched(&parents, group, touched);
+        });
+        let children = Lists::positions_by_key(cells.len(), &parents);
         let (mut merged_cells, mut merged_groups) = (Lists::default(), Lists::default());
         let unknowns = |groups: &[u32]| {
             groups.iter().flat_map(|&group| &members[group as usize]).copied().collect::<Vec<_>>()

@@ -6,14 +6,17 @@ mod graph;
 mod grouping;
 mod lattice;
 mod multilevel;
+mod planes;
+mod tree;
 
 pub(crate) use dissection::dissection_order;
 pub(crate) use grouping::{Grouping, Regrouping};
 pub(crate) use lattice::Lattice;
+pub(crate) use tree::{Ancestry, CellNames, CellTree};
 
 use crate::domain::Point;
-use crate::linalg::NONE;
 use crate::linalg::sparse::Rows;
+use crate::ranks::Ranks;
 use bisection::Guide;
 use std::sync::OnceLock;
 
@@ -33,14 +36,6 @@ pub(crate) enum Merging {
     Pairs,
     /// Two along every axis, as in the paper's quadtrees and octrees.
     AllAxes,
-}
-
-pub(crate) struct CellTree {
-    /// The leaf that owns each unknown.
-    pub owners: Vec<u32>,
-    pub leaves: usize,
-    /// For each level below the root, the parent of each cell.
-    pub parents: Vec<Vec<u32>>,
 }
 
 impl Geometry {
@@ -71,9 +66,15 @@ impl Geometry {
     }
 
     /// A tree whose leaves are about `leaf` steps a side, or hold as many unknowns as such a box.
-    pub fn cell_tree(&self, rows: Rows<'_>, leaf: usize, merging: Merging) -> CellTree {
+    pub fn cell_tree(
+        &self,
+        rows: Rows<'_>,
+        ranks: Ranks,
+        leaf: usize,
+        merging: Merging,
+    ) -> CellTree {
         if let Self::Lattice(lattice) = self {
-            return lattice.cell_tree(rows, leaf, merging).without_empty_cells();
+            return lattice.cell_tree(rows, ranks, leaf, merging);
         }
         let dimension = self.dimension(rows) as u32;
         let merged = if merging == Merging::Pairs { 1 } else { dimension };
@@ -83,48 +84,13 @@ impl Geometry {
             leaf.saturating_pow(dimension),
             merged,
         )
-        .without_empty_cells()
     }
 
     /// Leaves of `side` unknowns a side, or parts of that size.
     pub fn boxes(&self, rows: Rows<'_>, side: usize) -> CellTree {
         match self {
-            Self::Lattice(lattice) => lattice.boxes(side).without_empty_cells(),
-            _ => self.cell_tree(rows, side, Merging::Pairs),
+            Self::Lattice(lattice) => lattice.boxes(side),
+            _ => self.cell_tree(rows, Ranks::ALONE, side, Merging::Pairs),
         }
     }
-}
-
-impl CellTree {
-    fn without_empty_cells(mut self) -> Self {
-        let mut numbers = renumber(&mut self.owners, self.leaves);
-        self.leaves = numbers.iter().filter(|&&number| number != NONE).count();
-        for parents in &mut self.parents {
-            let count = parents.iter().max().map_or(0, |&last| last as usize + 1);
-            let mut is_kept = numbers.iter().map(|&number| number != NONE);
-            parents.retain(|_| is_kept.next() == Some(true));
-            numbers = renumber(parents, count);
-        }
-        self.parents.retain(|parents| parents.len() > 1);
-        self
-    }
-}
-
-/// Closes the gaps among `labels`, which are below `count`. Returns the new number of each label.
-fn renumber(labels: &mut [u32], count: usize) -> Vec<u32> {
-    let mut numbers = vec![NONE; count];
-    for &label in labels.iter() {
-        numbers[label as usize] = 0;
-    }
-    let mut used = 0;
-    for number in numbers.iter_mut().filter(|number| **number == 0) {
-        *number = used;
-        used += 1;
-    }
-    if (used as usize) < count {
-        for label in labels.iter_mut() {
-            *label = numbers[*label as usize];
-        }
-    }
-    numbers
 }

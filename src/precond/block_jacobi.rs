@@ -57,8 +57,8 @@ impl Method for BlockJacobi {
     ) -> Result<BoxedPreconditioner<'a>> {
         self.validate()?;
         let matrix = Definite::new(system)?;
-        let CellTree { owners, leaves: count, .. } =
-            system.geometry().boxes(matrix.rows, self.block);
+        let CellTree { owners, leaves, .. } = system.geometry().boxes(matrix.rows, self.block);
+        let count = leaves.len();
         let boxes = Lists::positions_by_key(count, &owners);
         let batches: Vec<_> = chunks(0..count, LANES).collect();
         let sizes = |batch: &std::ops::Range<usize>| -> Vec<usize> {

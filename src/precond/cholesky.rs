@@ -1,7 +1,7 @@
 //! The sparse direct solver: `faer`'s supernodal Cholesky factorization, in nested-dissection order.
 
 use super::definite::{Definite, indefinite_matrix};
-use super::{Context, Method};
+use super::{Context, Method, OnRanks};
 use crate::containers::buffer::Buffer;
 use crate::containers::pool::Pool;
 use crate::error::{Error, Result};
@@ -42,6 +42,10 @@ struct Supernodal {
 impl Method for Cholesky {
     fn name(&self) -> String {
         "Cholesky".into()
+    }
+
+    fn on_ranks(&self) -> OnRanks {
+        OnRanks::Refused
     }
 
     fn build<'a>(

@@ -2,8 +2,9 @@
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::linalg::sparse::{GRAIN, Rows};
+use crate::linalg::traits::operator::Operator;
 use crate::linalg::vector::unit_scale;
-use crate::system::System;
+use crate::system::{Seam, System};
 use rayon::prelude::*;
 
 /// From this contrast on, rounding in the diagonal may outweigh what holds a conductor in place.
@@ -13,6 +14,8 @@ const ROUNDED_CONTRAST: f64 = 3e13;
 /// floating piece so that a singular matrix has a Cholesky factor.
 pub(super) struct Definite<'a> {
     pub rows: Rows<'a>,
+    /// The links to other ranks, which are not scaled.
+    pub seam: &'a Seam,
     /// The power of four by which every entry is multiplied.
     pub scale: f64,
     /// The largest diagonal entry over the smallest.
@@ -30,12 +33,13 @@ impl<'a> Definite<'a> {
         let (least, most) = diagonal
             .map(|entry| (entry, entry))
             .reduce(|| (f64::INFINITY, 0.0), |p, q| (p.0.min(q.0), p.1.max(q.1)));
+        let (least, most) = (system.ranks().min(least), system.ranks().max(most));
         if least <= 0.0 {
             return Err(indefinite_matrix());
         }
         let (scale, anchors) = (unit_scale(most), system.null_space().anchors(rows));
         let margin = diagonal_margin(system);
-        Ok(Self { rows, scale, spread: most / least, anchors, margin })
+        Ok(Self { rows, seam: system.seam(), scale, spread: most / least, anchors, margin })
     }
 
     #[inline(always)]

@@ -1,7 +1,7 @@
 //! Incomplete factorizations without fill: IC(0) and ILU(0).
 
 use super::definite::{Definite, indefinite_matrix};
-use super::{Context, Method};
+use super::{Context, Method, OnRanks};
 use crate::containers::lists::Lists;
 use crate::error::{Error, Result};
 use crate::linalg::traits::preconditioner::{BoxedPreconditioner, Details, Preconditioner};
@@ -28,6 +28,10 @@ impl Method for IncompleteCholesky {
         "IncompleteCholesky".into()
     }
 
+    fn on_ranks(&self) -> OnRanks {
+        OnRanks::Refused
+    }
+
     fn build<'a>(
         &self,
         system: &'a System,
@@ -46,6 +50,10 @@ impl Method for IncompleteCholesky {
 impl Method for IncompleteLu {
     fn name(&self) -> String {
         "IncompleteLu".into()
+    }
+
+    fn on_ranks(&self) -> OnRanks {
+        OnRanks::Refused
     }
 
     fn build<'a>(

@@ -1,6 +1,6 @@
 //! The last resort: `faer`'s sparse LU factorization with partial pivoting.
 
-use super::{Context, Method};
+use super::{Context, Method, OnRanks};
 use crate::error::{Error, Result};
 use crate::linalg::sparse::Rows;
 use crate::linalg::traits::preconditioner::{BoxedPreconditioner, Preconditioner};
@@ -49,6 +49,10 @@ impl Compressed {
 impl Method for Lu {
     fn name(&self) -> String {
         "Lu".into()
+    }
+
+    fn on_ranks(&self) -> OnRanks {
+        OnRanks::Refused
     }
 
     fn build<'a>(

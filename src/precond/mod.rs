@@ -2,6 +2,7 @@
 
 mod amg;
 mod block_jacobi;
+mod blockwise;
 mod check;
 mod cholesky;
 mod definite;
@@ -14,6 +15,7 @@ mod projected;
 
 pub use amg::Amg;
 pub use block_jacobi::BlockJacobi;
+pub(crate) use blockwise::Blockwise;
 pub use check::{Conformance, check_preconditioner};
 pub use cholesky::Cholesky;
 pub use diagonal::{Diagonal, Identity};
@@ -42,6 +44,11 @@ pub trait Method {
         true
     }
 
+    /// How it runs on several ranks. By default it gets each rank's block.
+    fn on_ranks(&self) -> OnRanks {
+        OnRanks::EachBlock
+    }
+
     /// Does the set-up.
     ///
     /// # Errors
@@ -51,6 +58,19 @@ pub trait Method {
         system: &'a System,
         context: &Context<'_>,
     ) -> Result<BoxedPreconditioner<'a>>;
+}
+
+/// How a [`Method`] runs when several ranks share a problem.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum OnRanks {
+    /// Each rank builds it for its own diagonal block, which is an ordinary system.
+    EachBlock,
+    /// All ranks build and apply it together. A product with the system then runs over all of them,
+    /// and [`Operator::ranks`](crate::Operator::ranks) takes their sums.
+    Together,
+    /// It is refused before any work starts.
+    Refused,
 }
 
 /// The circumstances of a set-up: the memory that it may take, the solves that will follow it,
@@ -81,7 +101,7 @@ impl<'a> Context<'a> {
         Self { memory, ..self }
     }
 
-    /// Sets the number of solves to come. More solves justify a dearer set-up.
+    /// Sets the number of solves to come. More solves justify a longer set-up.
     #[must_use]
     pub fn with_solves(self, solves: usize) -> Self {
         Self { solves, ..self }

@@ -7,6 +7,7 @@ use crate::error::{Error, Result};
 use crate::field::{Conductivity, Edges, Field, Formula, RandomField, Raster};
 use crate::io::raster::{self, Request};
 use crate::memory::MemoryLimit;
+use crate::ranks::Ranks;
 use std::collections::HashSet;
 use std::path::Path;
 
@@ -19,6 +20,7 @@ pub(super) struct Fields<'a> {
     /// The grid's cell counts, if the problem gives them.
     pub cells: Option<&'a [usize]>,
     pub memory: MemoryLimit,
+    pub ranks: Ranks,
     /// The arrays, and the files read so far by the settings that they were read with.
     pub rasters: Vec<(String, Raster)>,
     pub notes: Vec<String>,
@@ -121,6 +123,7 @@ impl Fields<'_> {
                     raw,
                     cells: self.cells,
                     memory: self.memory,
+                    ranks: self.ranks,
                 };
                 let mut raster = self.read(path, &request).map_err(|error| error.under("path"))?;
                 if let Some(scale) = scale {

@@ -3,7 +3,7 @@
 use crate::domain::{Axis, Grid, Point};
 use crate::error::{Error, Result};
 
-/// Sites are counted in 32 bits.
+/// Each rank counts its sites in 32 bits.
 const MOST_NODES: u128 = 4_000_000_000;
 
 pub(super) struct GridSettings<'a> {
@@ -15,9 +15,9 @@ pub(super) struct GridSettings<'a> {
 }
 
 impl GridSettings<'_> {
-    pub fn grid(&self) -> Result<Grid> {
+    pub fn grid(&self, ranks: usize) -> Result<Grid> {
         let (dimension, cells) =
-            (self.cells.len(), self.cells().map_err(|error| error.under("cells"))?);
+            (self.cells.len(), self.cells(ranks).map_err(|error| error.under("cells"))?);
         let lengths = |key: &str, values: &[f64]| {
             let lengths = point(values, dimension).map_err(|error| error.under(key))?;
             if !values.iter().all(|length| (1e-90..=1e90).contains(length)) {
@@ -49,7 +49,7 @@ impl GridSettings<'_> {
         Ok(Grid { dimension, cells, spacing, origin, periodic })
     }
 
-    fn cells(&self) -> Result<[usize; 3]> {
+    fn cells(&self, ranks: usize) -> Result<[usize; 3]> {
         let cells = self.cells;
         if !(2..=3).contains(&cells.len()) || cells.contains(&0) {
             let cause = format!(
@@ -62,10 +62,13 @@ impl GridSettings<'_> {
             ));
         }
         if cells.iter().fold(1u128, |nodes, &count| nodes.saturating_mul(count as u128 + 1))
-            > MOST_NODES
+            > MOST_NODES * ranks as u128
         {
             let cause = format!("a grid of {cells:?} cells is too large");
-            return Err(Error::input(cause, "use fewer cells: the limit is 4 billion nodes"));
+            return Err(Error::input(
+                cause,
+                "use fewer cells: the limit is 4 billion nodes for each rank",
+            ));
         }
         Ok(std::array::from_fn(|axis| cells.get(axis).copied().unwrap_or(1)))
     }

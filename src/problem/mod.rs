@@ -46,11 +46,15 @@ use crate::io::{self, format::Format};
 use crate::krylov::KrylovSolver;
 use crate::memory::MemoryLimit;
 use crate::precond::Method;
+use crate::ranks::Ranks;
 use source::Source;
 use std::path::{Path, PathBuf};
 
 /// The largest problem file. Data belong in files of their own.
 const MOST_BYTES: usize = 1 << 20;
+
+/// Before it is known how many ranks will share a grid, its size is checked for this many.
+const MOST_RANKS: usize = 1 << 16;
 
 /// A domain, an equation and a task. Give it to a [`Comparison`](crate::Comparison) to run it.
 ///
@@ -172,7 +176,7 @@ impl Problem {
             origin: None,
             periodic: &[],
         }
-        .grid()?;
+        .grid(MOST_RANKS)?;
         *cells = Some(counts.to_vec());
         Ok(self)
     }
@@ -196,10 +200,10 @@ impl Problem {
         self.file.title.as_deref()
     }
 
-    pub(crate) fn model(&self, memory: MemoryLimit) -> Result<Model> {
+    pub(crate) fn model(&self, memory: MemoryLimit, ranks: Ranks) -> Result<Model> {
         let phases =
             if let Origin::Image { phases, .. } = &self.origin { Some(&phases[..]) } else { None };
-        let mut model = Model::new(&self.file, &self.folder, phases, memory)?;
+        let mut model = Model::new(&self.file, &self.folder, phases, memory, ranks)?;
         if self.is_bare_matrix()
             && matches!(&model.space, Space::Matrix(given) if !given.system.null_space().is_empty())
         {
@@ -211,6 +215,20 @@ impl Problem {
             );
         }
         Ok(model)
+    }
+
+    /// The first setting that cannot be shared among ranks, and its key.
+    pub(crate) fn needs_one_rank(&self) -> Option<(&'static str, &'static str)> {
+        match (&self.file.domain, self.file.scheme, &self.file.task) {
+            (schema::Domain::Mesh { .. }, ..) => Some(("Mesh", "domain")),
+            (schema::Domain::Matrix { .. } | schema::Domain::System { .. }, ..) => {
+                Some(("Matrix", "domain"))
+            }
+            (_, Some(Scheme::FiniteElement), _) => Some(("FiniteElement", "scheme")),
+            (.., schema::Task::Gaussian { .. }) => Some(("Gaussian", "task")),
+            (.., schema::Task::Invert { .. }) => Some(("Invert", "task")),
+            _ => None,
+        }
     }
 
     pub(crate) fn is_bare_matrix(&self) -> bool {

@@ -10,11 +10,13 @@ use crate::domain::{Grid, Point};
 use crate::error::{Error, Result};
 use crate::field::{Field, Raster};
 use crate::memory::MemoryLimit;
+use crate::ranks::Ranks;
 use std::borrow::Cow;
 use std::path::Path;
 
 pub(crate) struct Model {
     pub space: Space,
+    pub ranks: Ranks,
     pub equation: Equation,
     pub task: Task,
     pub probes: Vec<Point>,
@@ -29,6 +31,7 @@ impl Model {
         folder: &Path,
         phases: Option<&[f64]>,
         memory: MemoryLimit,
+        ranks: Ranks,
     ) -> Result<Self> {
         refuse_unused(file)?;
         let cells = if let schema::Domain::Grid { cells, .. } = &file.domain {
@@ -36,7 +39,8 @@ impl Model {
         } else {
             None
         };
-        let mut fields = Fields { folder, cells, memory, rasters: Vec::new(), notes: Vec::new() };
+        let mut fields =
+            Fields { folder, cells, memory, ranks, rasters: Vec::new(), notes: Vec::new() };
         let (a, mask) =
             (fields.conductivity(file.a.as_ref())?, fields.optional("mask", file.mask.as_ref())?);
         let (b, f) = (
@@ -46,7 +50,7 @@ impl Model {
         let shaped = a.fields().iter().chain(&mask).chain([&b, &f]).find_map(Field::raster);
         let mut file = Cow::Borrowed(file);
         if let Some((image, phases)) = shaped.zip(phases) {
-            image::check_phases(image, phases)?;
+            image::check_phases(image, phases, ranks)?;
             if let schema::Domain::Grid { spacing, .. } = &mut file.to_mut().domain {
                 let cubes =
                     vec![
@@ -57,7 +61,7 @@ impl Model {
             }
         }
         let file = &*file;
-        let space = Space::new(file, folder, shaped, memory, &mut fields.notes)
+        let space = Space::new(file, folder, shaped, memory, ranks, &mut fields.notes)
             .map_err(|error| error.under("domain"))?;
         check_directions(file.a.as_ref(), &space).map_err(|error| error.under("a"))?;
         let place = |key, number, at: &[f64]| {
@@ -89,7 +93,7 @@ impl Model {
             let rasters = fields.rasters.iter().map(|(_, raster)| raster);
             fields.notes.extend(rasters.filter_map(|raster| note_on_spacing(file, &grid, raster)));
         }
-        Ok(Self { space, equation, task, probes, exact, notes: fields.notes })
+        Ok(Self { space, ranks, equation, task, probes, exact, notes: fields.notes })
     }
 }
 

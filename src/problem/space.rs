@@ -8,6 +8,7 @@ use crate::error::{Error, Result};
 use crate::field::Raster;
 use crate::io::{gmsh, market};
 use crate::memory::MemoryLimit;
+use crate::ranks::Ranks;
 use crate::system::System;
 use std::path::Path;
 
@@ -25,11 +26,12 @@ impl Space {
         folder: &Path,
         shaped: Option<&Raster>,
         memory: MemoryLimit,
+        ranks: Ranks,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
         match (&file.domain, file.scheme) {
             (Domain::Grid { .. }, scheme) => {
-                let sites = grid_sites(file, shaped, memory, notes)?;
+                let sites = grid_sites(file, shaped, memory, ranks, notes)?;
                 Ok(if scheme == Some(Scheme::FiniteElement) {
                     Self::Elements(ElementSpace::of_grid(sites.grid))
                 } else {
@@ -148,6 +150,7 @@ fn grid_sites(
     file: &schema::Problem,
     shaped: Option<&Raster>,
     memory: MemoryLimit,
+    ranks: Ranks,
     notes: &mut Vec<String>,
 ) -> Result<GridSites> {
     let Domain::Grid { cells, size, spacing, origin, periodic } = &file.domain else {
@@ -188,19 +191,21 @@ fn grid_sites(
     }
     let cells = &counts[..];
     let (size, spacing, origin) = (size.as_deref(), spacing.as_deref(), origin.as_deref());
-    let sites = GridSettings { cells, size, spacing, origin, periodic }.grid()?.sites(centering);
+    let grid = GridSettings { cells, size, spacing, origin, periodic }.grid(ranks.count())?;
+    let mut sites = grid.sites(centering);
+    sites.ranks = ranks;
     // The fields and the numbering. Only finite volumes may have few unknowns, and a file's values are
     // in memory already.
     let fields = [&file.a, &file.b, &file.f, &file.mask];
-    let bytes = sites.len()
+    let bytes = sites.total() / ranks.count()
         * match file.scheme {
             Some(Scheme::FiniteVolume) if fields.into_iter().flatten().all(is_stored) => 2,
             Some(Scheme::FiniteVolume) => 24,
             _ => 150,
         };
     let what = format!("a grid of {cells:?} cells");
-    memory
-        .require(bytes, &what, "use fewer cells, or raise --memory-limit")
+    ranks
+        .agree(memory.require(bytes, &what, "use fewer cells, or raise --memory-limit"))
         .map_err(|e| e.under("cells"))?;
     Ok(sites)
 }

@@ -22,6 +22,7 @@ pub struct Report {
     unknowns: usize,
     nonzeros: usize,
     threads: usize,
+    ranks: usize,
     assembly_seconds: f64,
     check_seconds: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -59,6 +60,7 @@ impl Report {
             unknowns: findings.unknowns,
             nonzeros: findings.nonzeros,
             threads: rayon::current_num_threads(),
+            ranks: findings.ranks.count(),
             assembly_seconds: findings.assembly_seconds,
             check_seconds: findings.runs.iter().fold(0.0, |sum, run| sum + run.check_seconds),
             error: findings.error,

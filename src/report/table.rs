@@ -69,11 +69,11 @@ impl Report {
         };
         let mut parts = vec![plural(self.unknowns, "unknown"), plural(self.nonzeros, "nonzero")];
         parts.push(format!("assembled in {}", seconds(self.assembly_seconds)));
-        parts.extend(
-            self.runs
-                .first()
-                .map(|run| format!("{} on {}", run.solver, plural(self.threads, "thread"))),
-        );
+        let workers = match self.ranks {
+            1 => plural(self.threads, "thread"),
+            ranks => format!("{} of {}", plural(ranks, "rank"), plural(self.threads, "thread")),
+        };
+        parts.extend(self.runs.first().map(|run| format!("{} on {workers}", run.solver)));
         parts.extend(
             self.runs
                 .iter()

@@ -15,7 +15,8 @@ pub(super) struct Explicit {
 }
 
 impl Explicit {
-    pub fn general(matrix: Matrix) -> Self {
+    /// For a matrix that is not symmetric, or whose products are taken by other means.
+    pub fn plain(matrix: Matrix) -> Self {
         Self { matrix, bands: None, row_sums: None }
     }
 

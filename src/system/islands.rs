@@ -6,7 +6,10 @@ use crate::containers::lists::{Lists, chunks};
 use crate::linalg::NONE;
 use crate::linalg::sparse::GRAIN;
 use crate::linalg::sparse::pieces::Connectivity;
+use crate::linalg::traits::operator::Operator;
+use crate::ranks::{Guest, SharedPieces};
 use crate::simd::dispatch;
+use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -17,18 +20,115 @@ const MOST_LEAK: f64 = 1e-2;
 
 #[derive(Default)]
 pub(crate) struct Islands {
-    /// They may lie within each other.
+    /// This rank's part of each. They may lie within each other.
     members: Lists,
     /// 1ᵀA 1 over each: the conductance from it to everything else.
     leaks: Vec<f64>,
+    /// The unknowns of each, and the number of islands, on all ranks.
+    sizes: Vec<usize>,
+    count: usize,
+    shared: SharedPieces,
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
 struct Cluster {
     leak: f64,
     inner: f64,
-    /// Whether it is more than what the last threshold found.
-    has_grown: bool,
+    size: usize,
+    /// The links that have joined it since the last threshold.
+    new_links: usize,
+}
+
+impl Cluster {
+    fn plus(self, other: Self) -> Self {
+        Self {
+            leak: self.leak + other.leak,
+            inner: self.inner + other.inner,
+            size: self.size + other.size,
+            new_links: self.new_links + other.new_links,
+        }
+    }
+
+    fn is_new_island(&self) -> bool {
+        self.new_links > 0 && self.leak > 0.0 && self.leak < MOST_LEAK * self.inner
+    }
+}
+
+/// The clusters that the links above one threshold after another join.
+struct Search<'a> {
+    system: &'a System,
+    connectivity: Connectivity,
+    ceiling: f64,
+    /// For each crossing of the seam, whether both its ends are in one cluster.
+    is_inner: Vec<bool>,
+}
+
+struct Clusters {
+    labels: Vec<u32>,
+    sums: Vec<Cluster>,
+    shared: SharedPieces,
+    /// The strongest link between two of them.
+    strongest: f64,
+}
+
+impl Search<'_> {
+    fn lower_to(&mut self, threshold: f64) -> Clusters {
+        let (system, band) = (self.system, threshold..self.ceiling);
+        self.ceiling = threshold;
+        let mut joined = vec![false; system.size()];
+        in_waves(
+            system.size(),
+            |rows| links_within(system, rows, band.clone()),
+            |[i, j]| {
+                joined[i as usize] |= self.connectivity.join(i as usize, j as usize);
+            },
+        );
+        let (mut labels, count) = self.connectivity.clone().label(|_| true);
+        let (count, shared) = system.seam().contacts(&labels, threshold).join(&mut labels, count);
+
+        let (mut sums, mut strongest) = (vec![Cluster::default(); count], 0f64);
+        let mut add = |share: Share| {
+            sums[share.label as usize] = sums[share.label as usize].plus(share.cluster);
+            strongest = strongest.max(share.strongest);
+        };
+        system.for_groundings(|i, leak| {
+            add(Share {
+                label: labels[i],
+                cluster: Cluster { leak, ..Cluster::default() },
+                strongest: 0.0,
+            });
+        });
+        in_waves(
+            system.size(),
+            |rows| shares_of_clusters(system, rows, &labels, &joined),
+            &mut add,
+        );
+        self.shares_of_crossings(&labels, &shared, add);
+        shared.combine(&mut sums, Cluster::plus);
+        Clusters { labels, sums, shared, strongest: system.ranks().max(strongest) }
+    }
+
+    fn shares_of_crossings(
+        &mut self,
+        labels: &[u32],
+        shared: &SharedPieces,
+        mut add: impl FnMut(Share),
+    ) {
+        let (seam, name) = (self.system.seam(), |i: usize| shared.name(labels[i] as usize));
+        let ghosts = seam.exchange.fetch(name);
+        for (crossing, was_inner) in seam.crossings.iter().zip(&mut self.is_inner) {
+            let (i, mut cluster) = (crossing.unknown as usize, Cluster::default());
+            if name(i) == ghosts[crossing.ghost as usize] {
+                cluster.inner = crossing.weight;
+                cluster.new_links = usize::from(!*was_inner);
+                *was_inner = true;
+            } else {
+                cluster.leak = crossing.weight;
+            }
+            add(Share { label: labels[i], cluster, strongest: cluster.leak });
+        }
+    }
 }
 
 impl Islands {
@@ -41,74 +141,70 @@ impl Islands {
     pub fn levels(system: &System) -> Option<Vec<f64>> {
         const GOLDEN: f64 = 0.618_033_988_749_895;
         let islands = Self::joined_above(system, STEP * system.strengths().weakest);
-        let mut levels = None;
-        for (number, members) in islands.members.iter().enumerate() {
-            if members.len() < system.size() / 4 {
-                let levels = levels.get_or_insert_with(|| vec![0.0; system.size()]);
-                for &i in members {
-                    levels[i as usize] += 1.0 + (GOLDEN * number as f64).fract();
-                }
+        let (ranks, large) = (system.ranks(), system.total_size() / 4);
+        if ranks.all(islands.sizes.iter().all(|&size| size >= large)) {
+            return None;
+        }
+        let mut levels = vec![0.0; system.size()];
+        for island in (0..islands.sizes.len()).filter(|&island| islands.sizes[island] < large) {
+            let name = islands.shared.name(island);
+            let number = name.index as usize * ranks.count() + name.rank as usize;
+            for &i in &islands.members[island] {
+                levels[i as usize] += 1.0 + (GOLDEN * number as f64).fract();
             }
         }
-        levels
+        Some(levels)
     }
 
     /// Those that have a link stronger than `floor`.
     fn joined_above(system: &System, floor: f64) -> Self {
-        let (mut islands, mut connectivity) = (Self::default(), Connectivity::new(system.size()));
-        let (mut ceiling, mut strongest) = (f64::INFINITY, system.strengths().strongest);
+        let mut search = Search {
+            system,
+            connectivity: Connectivity::new(system.size()),
+            ceiling: f64::INFINITY,
+            is_inner: vec![false; system.seam().crossings.len()],
+        };
+        let (mut islands, mut guests) = (Self::default(), Vec::new());
+        let mut strongest = system.strengths().strongest;
         while strongest > floor {
-            let threshold = strongest / STEP;
-            let mut joined = vec![false; system.size()];
-            let in_band = |rows| links_within(system, rows, threshold..ceiling);
-            in_waves(system.size(), in_band, |[i, j]| {
-                joined[i as usize] |= connectivity.join(i as usize, j as usize);
-            });
-            let (labels, count) = connectivity.clone().label(|_| true);
-            strongest = islands.collect(system, &labels, count, &joined);
-            ceiling = threshold;
+            let clusters = search.lower_to(strongest / STEP);
+            guests.extend(islands.collect(&clusters));
+            strongest = clusters.strongest;
         }
-        islands
+        let count = system.ranks().total(islands.leaks.len() - guests.len());
+        Self { count, shared: SharedPieces::new(system.ranks(), guests), ..islands }
     }
 
-    /// Adds the clusters that are new islands. Returns the strongest link between two clusters.
-    fn collect(&mut self, system: &System, labels: &[u32], count: usize, joined: &[bool]) -> f64 {
-        let (mut clusters, mut strongest) = (vec![Cluster::default(); count], 0f64);
-        system.for_groundings(|i, conductance| clusters[labels[i] as usize].leak += conductance);
-        let of_rows = |rows| shares_of_clusters(system, rows, labels, joined);
-        in_waves(system.size(), of_rows, |share| {
-            let cluster = &mut clusters[share.label as usize];
-            cluster.leak += share.cluster.leak;
-            cluster.inner += share.cluster.inner;
-            cluster.has_grown |= share.cluster.has_grown;
-            strongest = strongest.max(share.strongest);
-        });
-        let (mut numbers, known) = (vec![NONE; count], self.leaks.len());
-        for (cluster, number) in clusters.iter().zip(&mut numbers) {
-            if cluster.has_grown && cluster.leak > 0.0 && cluster.leak < MOST_LEAK * cluster.inner {
-                *number = (self.leaks.len() - known) as u32;
+    /// Adds the clusters that are new islands, and returns the guests among them.
+    fn collect(&mut self, Clusters { labels, sums, shared, .. }: &Clusters) -> Vec<Guest> {
+        let (mut numbers, known) = (vec![NONE; sums.len()], self.leaks.len());
+        for (cluster, number) in sums.iter().zip(&mut numbers) {
+            if cluster.is_new_island() {
+                *number = self.leaks.len() as u32;
                 self.leaks.push(cluster.leak);
+                self.sizes.push(cluster.size);
             }
         }
         let members = labels.iter().map(|&label| numbers[label as usize]).zip(0..);
         let members = members.filter(|&(island, _)| island != NONE);
+        let members = members.map(|(island, i)| (island - known as u32, i));
         self.members.append(&Lists::bucketed(self.leaks.len() - known, members));
-        strongest
+        shared.renumbered_guests(&numbers)
     }
 
     pub fn is_empty(&self) -> bool {
-        self.leaks.is_empty()
+        self.count == 0
     }
 
     /// Adds to `z` the shift of each island at which as much would leave it as the residual brings.
     pub fn add_shifts(&self, r: &[f64], z: &mut [f64]) {
-        let shift = |(island, leak): (usize, &f64)| {
-            self.members[island].iter().map(|&i| r[i as usize]).sum::<f64>() / leak
-        };
+        let inflow = |island: usize| [self.members[island].iter().map(|&i| r[i as usize]).sum()];
         let least = if r.len() < 8 * GRAIN { usize::MAX } else { 1 };
-        let shifts: Vec<f64> =
-            self.leaks.par_iter().enumerate().with_min_len(least).map(shift).collect();
-        for (members, shift) in self.members.iter().zip(shifts) {
+        let mut inflows: Vec<[f64; 1]> =
+            (0..self.leaks.len()).into_par_iter().with_min_len(least).map(inflow).collect();
+        self.shared.sum(&mut inflows);
+        for ((members, [inflow]), leak) in self.members.iter().zip(inflows).zip(&self.leaks) {
+            let shift = inflow / leak;
             for &i in members {
                 z[i as usize] += shift;
             }
@@ -164,9 +260,10 @@ fn shares_of_clusters(
 ) -> Vec<Share> {
     let (mut shares, mut first) = (Vec::new(), rows.start);
     dispatch!(|_| for run in labels[rows.clone()].chunk_by(|p, q| p == q) {
-        let mut share = Share { label: run[0], cluster: Cluster::default(), strongest: 0.0 };
+        let cluster = Cluster { size: run.len(), ..Cluster::default() };
+        let mut share = Share { label: run[0], cluster, strongest: 0.0 };
         for (i, &has_grown) in (first..).zip(&joined[first..first + run.len()]) {
-            share.cluster.has_grown |= has_grown;
+            share.cluster.new_links += usize::from(has_grown);
             system.for_links(
                 i,
                 #[inline(always)]

@@ -15,6 +15,8 @@ pub(crate) struct LatticeLinks {
     pub shape: [usize; 3],
     /// Along which axes the last site is linked to the first. They have at least three sites.
     wraps: [bool; 3],
+    /// What a wrapping sum with an index makes its position in the whole grid.
+    shift: [u32; 3],
     members: Arc<IndexSet>,
     sites: Arc<Vec<u32>>,
     weights: Weights,
@@ -55,7 +57,12 @@ impl LatticeLinks {
             (count_nonzero(&weights), Weights::Plain(weights))
         };
         let filled = filled_box(shape, &sites).filter(|_| wraps == [false; 3]);
-        Self { shape, wraps, nonzeros: sites.len() + 2 * links, weights, members, sites, filled }
+        let nonzeros = sites.len() + 2 * links;
+        Self { shape, wraps, shift: [0; 3], nonzeros, weights, members, sites, filled }
+    }
+
+    pub fn shifted(self, shift: [usize; 3]) -> Self {
+        Self { shift: shift.map(|steps| steps as u32), ..self }
     }
 
     /// Those of a symmetric matrix whose unknowns lie at these `sites`, if it is such a stencil.
@@ -107,6 +114,12 @@ impl LatticeLinks {
 
     #[inline(always)]
     pub fn position(&self, i: usize) -> [u32; 3] {
+        let ([x, y, z], [dx, dy, dz]) = (self.index(i), self.shift);
+        [x.wrapping_add(dx), y.wrapping_add(dy), z.wrapping_add(dz)]
+    }
+
+    #[inline(always)]
+    fn index(&self, i: usize) -> [u32; 3] {
         let (site, [nx, ny, _]) = (self.sites[i], self.shape.map(|n| n as u32));
         [site % nx, site / nx % ny, site / nx / ny]
     }
@@ -165,7 +178,7 @@ impl LatticeLinks {
     }
 
     fn sides_with_wraps(&self, i: usize) -> Neighbours {
-        let (site, position) = (self.sites[i] as usize, self.position(i));
+        let (site, position) = (self.sites[i] as usize, self.index(i));
         let (mut sides, mut weights) = ([i; 6], [0.0; 6]);
         for (axis, stride) in strides(self.shape).into_iter().enumerate() {
             let (index, last) = (position[axis] as usize, self.shape[axis] - 1);

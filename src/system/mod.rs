@@ -4,10 +4,14 @@ mod explicit;
 mod islands;
 mod lattice;
 mod network;
+mod seam;
+mod shared;
 
 pub(crate) use islands::Islands;
 pub(crate) use lattice::LatticeLinks;
 pub(crate) use network::{Grounding, Strengths, Tie};
+pub(crate) use seam::{Crossing, Seam};
+pub(crate) use shared::Sharing;
 
 use crate::domain::bounding_box;
 use crate::error::{Error, Result};
@@ -18,6 +22,8 @@ use crate::linalg::vector::{largest, map_columns};
 use crate::linalg::{LANES, Lanes};
 use crate::memory::MemoryLimit;
 use crate::partition::{Geometry, Lattice};
+use crate::ranks::Ranks;
+use bytemuck::{cast_slice, cast_slice_mut};
 use explicit::Explicit;
 use rayon::prelude::*;
 use sprs::{CsMatI, SpIndex};
@@ -29,6 +35,8 @@ const ROUNDING: f64 = 1e-11;
 /// A square sparse matrix, with its null space and where its unknowns lie.
 ///
 /// Methods are built from a system, and it is the [`Operator`] that solvers take.
+///
+/// Among several [ranks](crate::OnRanks), its size and its matrix are those of one rank's unknowns.
 pub struct System {
     /// A stencil is kept as its links, and its matrix is built only if it is asked for.
     links: Option<Arc<LatticeLinks>>,
@@ -39,6 +47,8 @@ pub struct System {
     geometry: Geometry,
     null_space: NullSpace,
     is_symmetric: bool,
+    sharing: Sharing,
+    block: OnceLock<Box<Self>>,
 }
 
 impl System {
@@ -85,7 +95,7 @@ impl System {
     }
 
     fn general(matrix: Matrix, geometry: Geometry) -> Self {
-        let explicit = Explicit::general(matrix).into();
+        let explicit = Explicit::plain(matrix).into();
         Self { explicit, is_symmetric: false, ..Self::blank(None, geometry, NullSpace::default()) }
     }
 
@@ -99,6 +109,8 @@ impl System {
             geometry,
             null_space,
             is_symmetric: true,
+            sharing: Sharing::default(),
+            block: OnceLock::new(),
         }
     }
 
@@ -120,10 +132,17 @@ impl System {
         grounding: Grounding,
         geometry: Geometry,
         null_space: NullSpace,
+        sharing: Sharing,
     ) -> Result<Self> {
         let tied: f64 = grounding.ties.iter().map(|tie| tie.conductance).fold(0.0, f64::max);
-        require_finite(6.0 * (largest(links.weights()) + tied) + largest(&grounding.leaks))?;
-        Ok(Self { links: Some(links), ..Self::blank(Some(grounding), geometry, null_space) })
+        let crossings: Vec<f64> = sharing.seam.crossings.iter().map(|c| c.weight).collect();
+        let link = largest(links.weights()).max(largest(&crossings));
+        require_finite(sharing.seam.ranks().max(6.0 * (link + tied) + largest(&grounding.leaks)))?;
+        Ok(Self {
+            links: Some(links),
+            sharing,
+            ..Self::blank(Some(grounding), geometry, null_space)
+        })
     }
 
     /// Builds the matrix of a stencil, unless it is there already.
@@ -143,8 +162,9 @@ impl System {
         }
         let (n, mut sums) = (self.size(), vec![0.0; self.size()]);
         self.for_groundings(|i, conductance| sums[i] += conductance);
+        let crossings = self.seam().sums(n);
         let row = |i: usize, entries: &mut Vec<(u32, f64)>| {
-            let mut diagonal = sums[i];
+            let mut diagonal = sums[i] + crossings.get(i).unwrap_or(&0.0);
             self.for_links(i, |j, weight| {
                 if j != i {
                     entries.push((j as u32, -weight));
@@ -158,7 +178,7 @@ impl System {
             from_rows((n, n), &row).expect("`require_matrix` refuses one that is too large");
         // Built outside the lock, which would be held while rayon runs other tasks on this thread.
         let explicit = if self.is_regular_stencil() {
-            Explicit::general(matrix)
+            Explicit::plain(matrix)
         } else {
             Explicit::symmetric(matrix, Some(sums))
         };
@@ -197,7 +217,7 @@ impl System {
         }
         let shape = std::array::from_fn(|axis| shape.get(axis).copied().unwrap_or(1));
         let sites = Vec::from_iter(0..self.size() as u32).into();
-        self.geometry = Geometry::Lattice(Lattice { shape, steps: shape, sites });
+        self.geometry = Geometry::Lattice(Lattice::whole(shape, shape, sites));
         Ok(self)
     }
 
@@ -273,7 +293,13 @@ impl System {
         let grounding = match (&self.links, grounding) {
             // What is added to a stencil is diagonal.
             (Some(links), Some(grounding)) => {
-                return Self::of_stencil(links.clone(), grounding, geometry, null_space);
+                return Self::of_stencil(
+                    links.clone(),
+                    grounding,
+                    geometry,
+                    null_space,
+                    self.sharing.clone(),
+                );
             }
             (_, grounding) => grounding,
         };
@@ -307,7 +333,8 @@ impl System {
     }
 
     pub(crate) fn nonzeros(&self) -> usize {
-        self.lattice().map_or_else(|| self.matrix().nnz(), LatticeLinks::nonzeros)
+        let own = self.lattice().map_or_else(|| self.matrix().nnz(), LatticeLinks::nonzeros);
+        own + self.seam().nonzeros()
     }
 
     pub(crate) fn grounding(&self) -> Option<&Grounding> {
@@ -384,6 +411,16 @@ impl Operator for System {
             }
             None => map_columns(x, y, width, |x, y| self.multiply_links(x, y)),
         }
+        match width {
+            _ if self.ranks().is_alone() => {}
+            1 => self.seam().add_product(x, y),
+            LANES => self.seam().add_product::<Lanes>(cast_slice(x), cast_slice_mut(y)),
+            _ => map_columns(x, y, width, |x, y| self.apply(x, y)),
+        }
+    }
+
+    fn ranks(&self) -> Ranks {
+        self.seam().ranks()
     }
 }
 

@@ -7,6 +7,7 @@
 use super::System;
 use crate::containers::buffer::Buffer;
 use crate::linalg::sparse::{GRAIN, Rows};
+use crate::linalg::traits::operator::Operator;
 use crate::linalg::vector::Values;
 use crate::linalg::vector::wide::Wide;
 use crate::simd::dispatch;
@@ -26,6 +27,8 @@ pub(crate) struct Grounding {
     /// The conductance from each unknown to the level zero. It is empty if there is none.
     pub leaks: Vec<f64>,
     pub ties: Vec<Tie>,
+    /// One more than the last wall that any rank has a tie to, or 0.
+    pub walls: usize,
     /// Whether `b` is negative somewhere, so that the matrix may be indefinite.
     pub has_gain: bool,
     /// A link below this says nothing of the coefficient: it comes from the shape of an element.
@@ -34,7 +37,11 @@ pub(crate) struct Grounding {
 
 impl Grounding {
     pub const NONE: Self =
-        Self { leaks: Vec::new(), ties: Vec::new(), has_gain: false, negligible: 0.0 };
+        Self { leaks: Vec::new(), ties: Vec::new(), walls: 0, has_gain: false, negligible: 0.0 };
+
+    pub fn count_walls(ties: &[Tie]) -> usize {
+        ties.iter().map(|tie| tie.wall as usize + 1).max().unwrap_or(0)
+    }
 
     #[inline(always)]
     pub fn leak(&self, unknown: usize) -> f64 {
@@ -76,11 +83,17 @@ impl Strengths {
                 rows.map(|i| Self::of_row(system, i)).reduce(|| Self::NONE, Self::joined)
             }
         };
+        let crossings: Vec<f64> = system.seam().crossings.iter().map(|c| c.weight).collect();
+        let links = links.joined(Self::of_weights(&crossings));
         let (mut largest, mut total) = (links.strongest, 0.0);
         system.for_groundings(|_, conductance| {
             largest = largest.max(conductance.abs());
             total += conductance.abs();
         });
+        let ranks = system.ranks();
+        let [largest, strongest] = ranks.maxima([largest, links.strongest]);
+        let (links, total) =
+            (Self { weakest: ranks.min(links.weakest), strongest, ..links }, ranks.sum(total));
         let least = if total > 0.0 { links.weakest.min(total) } else { links.weakest };
         Self { weakest: links.weakest.min(largest), contrast: (largest / least).max(1.0), ..links }
     }
@@ -119,7 +132,7 @@ impl Strengths {
 
 impl System {
     /// Visits the other unknowns of row `i` with the weights of the links to them, and perhaps `i`
-    /// itself with a weight of zero.
+    /// itself with a weight of zero. The links to other ranks are in the [seam](Self::seam).
     #[inline(always)]
     pub(crate) fn for_links(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
         let Some(explicit) = self.explicit.get() else {
@@ -151,6 +164,9 @@ impl System {
     pub(crate) fn largest_shift(&self, r: &[f64]) -> f64 {
         let mut groundings = Buffer::<f64>::zeroed(r.len());
         self.for_groundings(|i, conductance| groundings[i] += conductance.abs());
+        for crossing in &self.seam().crossings {
+            groundings[crossing.unknown as usize] += 2.0 * crossing.weight;
+        }
         let groundings = &groundings[..];
         let in_part = |(chunk, r): (usize, &[f64])| {
             let mut largest = 0f64;
@@ -164,7 +180,7 @@ impl System {
             });
             largest
         };
-        r.par_chunks(GRAIN).enumerate().map(in_part).reduce(|| 0.0, f64::max)
+        self.ranks().max(r.par_chunks(GRAIN).enumerate().map(in_part).reduce(|| 0.0, f64::max))
     }
 
     /// The weights of those links of an unknown that are at hand, or zero.

@@ -64,7 +64,8 @@ impl Problem {
 
 impl Assembled {
     pub(crate) fn new(problem: &Problem, memory: MemoryLimit) -> Result<Self> {
-        let assembled = problem.model(memory).and_then(|model| Self::of(model, memory));
+        let assembled =
+            problem.model(memory, Default::default()).and_then(|model| Self::of(model, memory));
         assembled.map_err(|error| problem.locate(error))
     }
 

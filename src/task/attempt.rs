@@ -9,8 +9,10 @@ use crate::domain::Point;
 use crate::error::Result;
 use crate::heap;
 use crate::krylov::batch_width;
+use crate::linalg::traits::operator::Operator;
 use crate::linalg::traits::preconditioner::{BoxedPreconditioner, Level, Preconditioner};
-use crate::precond::{Context, Projected};
+use crate::precond::{Blockwise, Context, Identity, OnRanks, Projected};
+use crate::ranks::Traffic;
 use crate::system::System;
 use std::time::Instant;
 
@@ -35,13 +37,19 @@ impl Attempt<'_> {
         if !run.status.is_success() {
             return Ok(None);
         }
-        let started = Instant::now();
-        let assembled =
-            if self.method.needs_matrix() { system.require_matrix(bench.memory) } else { Ok(()) };
+        let (started, ranks) = (Instant::now(), system.ranks());
+        let assembled = if self.method.needs_matrix() {
+            self.part_of(system).require_matrix(bench.memory)
+        } else {
+            Ok(())
+        };
+        let assembled = ranks.agree(assembled);
         run.matrix_seconds += started.elapsed().as_secs_f64();
+        ranks.take_traffic();
         let started = Instant::now();
         let built = assembled.and_then(|()| self.set_up(bench, system, need));
         run.setup_seconds += started.elapsed().as_secs_f64();
+        Traffic::accumulate(&mut run.setup_traffic, ranks.take_traffic());
         let mut result = None;
         match built {
             Ok(preconditioner) => {
@@ -53,8 +61,32 @@ impl Attempt<'_> {
             }
             Err(error) => run.fail(&error),
         }
+        Traffic::accumulate(&mut run.solve_traffic, ranks.take_traffic());
         blame_contrast(system, run);
         Ok(result.filter(|_| run.status.is_success()))
+    }
+
+    fn is_blockwise(&self, system: &System) -> bool {
+        !system.ranks().is_alone() && self.method.on_ranks() == OnRanks::EachBlock
+    }
+
+    /// What the method is built for.
+    fn part_of<'s>(&self, system: &'s System) -> &'s System {
+        if self.is_blockwise(system) { system.block() } else { system }
+    }
+
+    fn build<'s>(
+        &self,
+        system: &'s System,
+        context: &Context<'_>,
+    ) -> Result<BoxedPreconditioner<'s>> {
+        if !self.is_blockwise(system) {
+            self.method.build(system, context)
+        } else if system.size() == 0 {
+            Ok(Box::new(Identity))
+        } else {
+            Ok(Box::new(Blockwise(self.method.build(system.block(), context)?)))
+        }
     }
 
     fn set_up<'s>(
@@ -72,7 +104,8 @@ impl Attempt<'_> {
         };
         let room_to_solve = || {
             let remedy = "choose a lighter method, or raise --memory-limit";
-            bench.memory.require(vectors * system.size() * size_of::<f64>(), "the solve", remedy)
+            let bytes = vectors * system.size() * size_of::<f64>();
+            system.ranks().agree(bench.memory.require(bytes, "the solve", remedy))
         };
         room_to_solve()?;
         let mut context = Context::new(bench.memory.headroom())
@@ -81,7 +114,7 @@ impl Attempt<'_> {
         if matches!(need, Need::SquareRoot(_)) {
             context = context.for_square_root();
         }
-        let preconditioner = self.method.build(system, &context)?;
+        let preconditioner = system.ranks().agree(self.build(system, &context))?;
         if system.size() >= WORTH_TRIMMING {
             heap::trim();
         }
@@ -98,7 +131,7 @@ impl Attempt<'_> {
     ) {
         let details = preconditioner.details();
         run.preconditioner = details.name.unwrap_or_else(|| self.method.name());
-        run.bytes = Some(preconditioner.bytes());
+        run.bytes = Some(system.ranks().total(preconditioner.bytes()));
         run.root_size = details.root_size;
         run.active = active_points(system, &details.levels);
         run.levels = details.levels;

@@ -1,12 +1,11 @@
 //! The task `Benchmark`, the paper's protocol: draw x uniformly from (0, 1) and solve for b = A x.
 
 use super::{Job, Need};
-use crate::containers::buffer::Buffer;
 use crate::error::Result;
 use crate::linalg::traits::operator::Operator;
-use crate::linalg::vector::random::fill_uniform;
+use crate::linalg::vector::add_scaled;
+use crate::linalg::vector::random::{Law, Noise};
 use crate::linalg::vector::wide::WideVector;
-use crate::linalg::vector::{add_scaled, largest};
 use crate::problem::tasks::Benchmark;
 use crate::system::System;
 
@@ -15,11 +14,9 @@ pub(super) fn draw(system: &System, seed: u64, k: usize, b: &mut [f64]) {
     system.apply(&draw_solution(system, seed, k), b);
 }
 
-fn draw_solution(system: &System, seed: u64, k: usize) -> Buffer<f64> {
-    let mut x = Buffer::zeroed(system.size());
+fn draw_solution(system: &System, seed: u64, k: usize) -> Vec<f64> {
     // Stream 0 is that of the random fields, which may have the same seed.
-    fill_uniform(&mut x, seed, 1 + k as u64);
-    x
+    system.draw(Noise { seed, stream: 1 + k as u64, law: Law::Uniform })
 }
 
 /// The largest difference of `x` from what was drawn, whose range is 1.
@@ -27,7 +24,7 @@ fn true_error(system: &System, seed: u64, k: usize, x: &[f64]) -> f64 {
     let mut difference = draw_solution(system, seed, k);
     add_scaled(&mut difference, -1.0, x);
     system.null_space().project(&mut difference, 1);
-    largest(&difference).min(1.0)
+    system.ranks().largest(&difference).min(1.0)
 }
 
 pub(super) fn benchmark(job: &mut Job<'_>, settings: Benchmark) -> Result<()> {

@@ -1,5 +1,6 @@
 //! What runs when a problem lists no preconditioner. `docs/choosing.md` has the measurements.
 
+use crate::linalg::traits::operator::Operator;
 use crate::precond::{
     Amg, Cholesky, Diagonal, IncompleteCholesky, IncompleteLu, Method, Multigrid, OrthoPhif,
 };
@@ -35,6 +36,9 @@ pub(super) fn choose(system: &System, need: Need) -> (Vec<Box<dyn Method>>, &'st
     if !system.is_symmetric() {
         return (vec![Box::new(IncompleteLu), Box::new(Diagonal)], "the matrix is not symmetric");
     }
+    if !system.ranks().is_alone() {
+        return choose_among_ranks(system);
+    }
     let (amg, ortho) = (Box::new(Amg::default()), Box::new(OrthoPhif::default()));
     let (mut methods, reason): (Vec<Box<dyn Method>>, _) = match system.dimension() {
         _ if is_within(system, SMALL) && !matches!(need, Need::Solves(MANY_SOLVES..)) => {
@@ -64,6 +68,18 @@ pub(super) fn choose(system: &System, need: Need) -> (Vec<Box<dyn Method>>, &'st
         Box::new(IncompleteCholesky)
     });
     (methods, reason)
+}
+
+/// Of those that ranks can build together.
+fn choose_among_ranks(system: &System) -> (Vec<Box<dyn Method>>, &'static str) {
+    let (multigrid, ortho) = (Box::new(Multigrid::default()), Box::new(OrthoPhif::default()));
+    match system.dimension() {
+        2 => (vec![ortho, multigrid], "it is the fastest in 2D"),
+        _ if Multigrid::suits(system) => (vec![multigrid, ortho], "it is the fastest on a 3D grid"),
+        _ => {
+            (vec![ortho, multigrid], "the coefficient is too rough for the aggregates of multigrid")
+        }
+    }
 }
 
 /// The methods that are worth comparing on a matrix that came with no problem file.

@@ -33,6 +33,7 @@ use crate::io::solution::SolutionFiles;
 use crate::linalg::vector::wide::WideVector;
 use crate::problem::Model;
 use crate::problem::tasks::Task;
+use crate::ranks::Ranks;
 use crate::system::System;
 use choice::Need;
 use std::time::Instant;
@@ -40,6 +41,7 @@ use std::time::Instant;
 /// What a task found.
 #[derive(Default)]
 pub(crate) struct Findings {
+    pub ranks: Ranks,
     pub unknowns: usize,
     pub nonzeros: usize,
     pub assembly_seconds: f64,
@@ -72,7 +74,8 @@ pub(crate) fn perform(
     bench: &Bench<'_>,
     folder: Option<&mut Folder>,
 ) -> Result<Findings> {
-    let findings = Findings { notes: model.notes.clone(), ..Findings::default() };
+    let findings =
+        Findings { ranks: model.ranks, notes: model.notes.clone(), ..Findings::default() };
     let mut job = Job { model, bench, folder, findings };
     match &model.task {
         Task::Solve => solve::solve(&mut job)?,
@@ -109,8 +112,9 @@ impl<'a> Job<'a> {
         let mut discrete = build()?;
         discrete.check_queries(&self.model.probes, self.model.exact.as_ref())?;
         self.findings.assembly_seconds += started.elapsed().as_secs_f64();
-        self.findings.unknowns = discrete.system.size().max(self.findings.unknowns);
-        self.findings.nonzeros = discrete.system.nonzeros().max(self.findings.nonzeros);
+        self.findings.unknowns = discrete.system.total_size().max(self.findings.unknowns);
+        let nonzeros = self.model.ranks.total(discrete.system.nonzeros());
+        self.findings.nonzeros = nonzeros.max(self.findings.nonzeros);
         self.findings.notes.append(&mut discrete.notes);
         Ok(discrete)
     }

@@ -4,6 +4,7 @@ use super::Bench;
 use super::choice::{Need, choose, line_up};
 use crate::error::{Error, Result};
 use crate::krylov::{Cg, Gmres, KrylovSolver, Minres};
+use crate::linalg::traits::operator::Operator;
 use crate::precond::{Diagonal, Lu, Method};
 use crate::system::System;
 
@@ -86,7 +87,9 @@ impl Plan {
                 let solver = bench.solver.unwrap_or(&self.minres);
                 attempts.push(fallback(&Diagonal, solver, When::Indefinite));
             }
-            attempts.push(fallback(&Lu, bench.solver.unwrap_or(&self.gmres), When::Unsolved));
+            if system.ranks().is_alone() {
+                attempts.push(fallback(&Lu, bench.solver.unwrap_or(&self.gmres), When::Unsolved));
+            }
         }
         Ok(attempts)
     }

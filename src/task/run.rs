@@ -4,6 +4,7 @@ use crate::domain::Point;
 use crate::error::{Error, ErrorKind};
 use crate::krylov::{Outcome, Status};
 use crate::linalg::traits::preconditioner::Level;
+use crate::ranks::Traffic;
 use serde::Serialize;
 
 /// How one preconditioner fared: a row of the comparison table.
@@ -62,6 +63,12 @@ pub struct Run {
     /// log det F, for a factorization of a matrix that is not singular.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub log_determinant: Option<f64>,
+    /// Among several ranks, what they sent during the set-up.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub setup_traffic: Vec<Traffic>,
+    /// The same for all that followed it.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub solve_traffic: Vec<Traffic>,
     /// The method as it was asked for, before it chose any settings.
     #[serde(skip)]
     pub(super) requested: String,
@@ -105,6 +112,8 @@ impl Run {
             apply_error: None,
             solve_error: None,
             log_determinant: None,
+            setup_traffic: Vec::new(),
+            solve_traffic: Vec::new(),
         }
     }
 

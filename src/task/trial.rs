@@ -7,9 +7,9 @@ use crate::accuracy::{Balance, Evidence, Refined, Refiner, Wanted};
 use crate::containers::buffer::Buffer;
 use crate::error::{Error, Result};
 use crate::krylov::{self, Outcome, Status};
+use crate::linalg::traits::operator::Operator;
 use crate::linalg::traits::preconditioner::{BoxedPreconditioner, Preconditioner, SquareRoot};
 use crate::linalg::vector::wide::WideVector;
-use crate::linalg::vector::{largest, norm};
 use crate::precond::{self, Context};
 use crate::system::System;
 use std::ops::ControlFlow;
@@ -112,7 +112,7 @@ impl<'a> Trial<'a> {
     pub fn solve(&mut self, balance: &dyn Balance, x: &mut WideVector, guess: &[f64]) -> bool {
         let mut b = Buffer::zeroed(x.len());
         self.residual(balance, x, &mut b);
-        let size = norm(&b);
+        let size = self.system.ranks().norm(&b);
         if Demand::of(self.bench).stops_early {
             drop(b);
             self.solve_to_accuracy(balance, x, size);
@@ -154,10 +154,11 @@ impl<'a> Trial<'a> {
             return;
         }
         let (sizes, null_space) = (std::cell::RefCell::new(Vec::new()), self.system.null_space());
+        let ranks = self.system.ranks();
         let fill = |k: usize, b: &mut [f64]| {
             balance(k).residual(start, b);
             null_space.project(b, 1);
-            sizes.borrow_mut().push(norm(b));
+            sizes.borrow_mut().push(ranks.norm(b));
         };
         self.in_blocks(count, fill, |trial, k, change, outcome| {
             let mut x = copy();
@@ -209,7 +210,9 @@ impl<'a> Trial<'a> {
         mut outcome: Outcome,
         size: f64,
     ) {
-        if is_worth_refining(&outcome, self.system) && largest(&x.high).is_finite() {
+        if is_worth_refining(&outcome, self.system)
+            && self.system.ranks().largest(&x.high).is_finite()
+        {
             let started = Instant::now();
             let refined = self.refine(balance, x, Evidence::of(&outcome), &mut |_| ());
             self.run.first_error = self.run.first_error.max(refined.first_error);
@@ -286,7 +289,7 @@ impl<'a> Trial<'a> {
     fn relative_residual(&self, balance: &dyn Balance, x: &WideVector, size: f64) -> f64 {
         let mut r = Buffer::zeroed(x.len());
         self.residual(balance, x, &mut r);
-        if size > 0.0 { norm(&r) / size } else { 0.0 }
+        if size > 0.0 { self.system.ranks().norm(&r) / size } else { 0.0 }
     }
 
     /// Shows the solves that are done, and the digits gained in those at hand.

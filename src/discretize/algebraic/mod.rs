@@ -158,7 +158,7 @@ impl Scheme for Algebraic<'_> {
     }
 
     fn dataset<'s>(&'s self, arrays: Vec<Array<'s>>) -> Dataset<'s> {
-        Dataset { shape: Shape::Rows(self.count()), arrays, is_hidden: None }
+        Dataset { arrays, ..Dataset::of(Shape::Rows(self.count())) }
     }
 
     fn has_geometry(&self) -> bool {

@@ -91,7 +91,9 @@ pub(super) fn singular_as_printed(system: &System) -> Result<Option<System>> {
             return Ok(None);
         }
     }
-    system.with_floating(NullSpace::new(labels.iter().copied(), &floats)).map(Some)
+    system
+        .with_floating(NullSpace::new(labels.iter().copied(), &floats, &Default::default()))
+        .map(Some)
 }
 
 /// Whether some matrix within the digits of this one takes `x` to zero, though it solves A x = b

@@ -49,6 +49,7 @@ impl FiniteElements<'_> {
         // A link of a well-shaped element is about a in 2D, and a times its side in 3D.
         let volumes = self.volumes.iter().copied().filter(|&volume| volume > 0.0);
         let side = if dimension == 3 { volumes.fold(f64::INFINITY, f64::min).cbrt() } else { 1.0 };
-        Ok(Grounding { leaks, ties, has_gain, negligible: 0.01 * least_a * side })
+        let walls = Grounding::count_walls(&ties);
+        Ok(Grounding { leaks, ties, walls, has_gain, negligible: 0.01 * least_a * side })
     }
 }

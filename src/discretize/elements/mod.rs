@@ -109,9 +109,7 @@ impl<'a> FiniteElements<'a> {
         let matrix = whole.select(&sites, sites.len(), |site| scheme.numbering.unknown_at(site))?;
         scheme.held_rows = whole.select(&scheme.held, space.count(), Some)?;
         let geometry = match space.lattice() {
-            Some(nodes) => {
-                Geometry::Lattice(Lattice { shape: nodes.shape, steps: nodes.grid.cells, sites })
-            }
+            Some(nodes) => Geometry::Lattice(Lattice::whole(nodes.shape, nodes.grid.cells, sites)),
             None => Geometry::Points(
                 space.mesh.dimension,
                 sites.iter().map(|&site| space.position(site as usize)).collect(),
@@ -250,7 +248,13 @@ impl<'a> FiniteElements<'a> {
             pieces[label as usize].has_source |=
                 supply.get(site).is_some_and(|&supply| supply != 0.0);
         }
-        number_unknowns(numbering, &pieces, |site| labels[site] as usize, space)
+        number_unknowns(
+            numbering,
+            &pieces,
+            &Default::default(),
+            |site| labels[site] as usize,
+            space,
+        )
     }
 
     fn coefficient<'f>(
@@ -408,6 +412,7 @@ impl Scheme for FiniteElements<'_> {
             self.space.grid.map_or_else(|| Shape::Mesh(self.space.mesh.clone()), Shape::Grid);
         let is_hidden = Box::new(|cell: usize| !self.is_active[cell]);
         Dataset {
+            piece: None,
             shape,
             arrays,
             is_hidden: self.is_active.contains(&false).then_some(is_hidden as _),

@@ -77,7 +77,8 @@ impl ElementSpace {
 
     pub fn of_grid(grid: Grid) -> Self {
         let (sites, points) = (grid.sites(Centering::Nodes), grid.corners());
-        let site = |point| sites.site_of(point) as u32;
+        let site_of = sites.site_finder();
+        let site = |point| site_of(point) as u32;
         let wrapped = (sites.len() < points.len()).then(|| (0..points.len()).map(site).collect());
         Self { mesh: Arc::new(Mesh::of_grid(&grid)), grid: Some(grid), wrapped }
     }

@@ -4,10 +4,11 @@ use super::{Face, Stencil};
 use crate::discretize::{Boundary, Snapshot};
 use crate::domain::Centering;
 use crate::error::Result;
+use crate::field::Samples;
 use crate::linalg::sparse::GRAIN;
 use crate::linalg::vector::wide::Wide;
 use crate::simd::dispatch;
-use crate::system::LatticeLinks;
+use crate::system::{Crossing, LatticeLinks};
 use rayon::prelude::*;
 use std::collections::HashMap;
 
@@ -25,19 +26,27 @@ impl<'a> Stencil<'a> {
     ) -> impl Iterator<Item = (usize, &'a Boundary)> {
         let sides = (0..6).filter_map(|side| Some((side, self.sides[side].as_ref()?.boundary)));
         sides.filter(move |&(side, boundary)| {
-            boundary.is_dirichlet() && self.sites.neighbour(index, side).is_none()
+            boundary.is_dirichlet() && self.sites.is_at_side(index, side)
         })
     }
 
     /// Σ conductance × difference², over the links and the half cells at the boundary.
     pub(super) fn dissipation(&self, snapshot: &Snapshot<'_>) -> Result<f64> {
-        let mut energy = match &self.links {
-            Some(links) if snapshot.slope.is_none() => {
-                self.among_unknowns(links, snapshot) + self.at_held_sites(snapshot)
-            }
+        let ranks = self.sites.ranks;
+        let within = match &self.links {
+            Some(links) if snapshot.slope.is_none() => ranks.sum(
+                self.among_unknowns(links, snapshot)
+                    + self.across_seam(snapshot)
+                    + self.at_held_sites(snapshot),
+            ),
             _ => self.mutual_energy(snapshot, snapshot),
         };
-        for (side, _, indices) in self.open_sides() {
+        Ok(within + ranks.sum(ranks.agree(self.in_half_cells(snapshot))?))
+    }
+
+    fn in_half_cells(&self, snapshot: &Snapshot<'_>) -> Result<f64> {
+        let mut energy = 0.0;
+        for (side, _, indices) in self.own_sides() {
             for index in indices {
                 let inflow = self.face(index, side, snapshot.time)?.inflow(snapshot);
                 energy += if inflow == 0.0 {
@@ -68,6 +77,16 @@ impl<'a> Stencil<'a> {
         parts.iter().sum()
     }
 
+    /// The ranks at the two ends of a link each count half.
+    fn across_seam(&self, snapshot: &Snapshot<'_>) -> f64 {
+        let half = |crossing: &Crossing| {
+            let rise = snapshot.ghosts[crossing.ghost as usize]
+                .minus(snapshot.x.at(crossing.unknown as usize));
+            0.5 * crossing.weight * rise * rise
+        };
+        self.numbering.seam.crossings.iter().map(half).sum()
+    }
+
     /// A link between two held sites is met from both ends.
     fn at_held_sites(&self, snapshot: &Snapshot<'_>) -> f64 {
         let at = |site: usize| {
@@ -80,17 +99,28 @@ impl<'a> Stencil<'a> {
                 share * conductance * rise * rise
             })
         };
-        self.numbering.held.fold_parts(0.0, |sum, site| sum + at(site).sum::<f64>()).iter().sum()
+        let owned = self.numbering.held.filtered(|site| !self.rim.sites.contains(site));
+        owned.fold_parts(0.0, |sum, site| sum + at(site).sum::<f64>()).iter().sum()
     }
 
     pub(super) fn outflows(&self, snapshot: &Snapshot<'_>) -> Result<Vec<(String, f64)>> {
-        let (f, mut wells) = (self.source_density(snapshot.time)?, HashMap::new());
-        self.wells()?
-            .into_iter()
-            .for_each(|(site, rate)| *wells.entry(site).or_insert(0.0) += rate);
+        let (f, ranks) = (self.source_density(snapshot.time)?, self.sites.ranks);
+        let mut flows = ranks.agree(self.own_outflows(&f, snapshot))?;
+        for (_, flow) in &mut flows {
+            *flow = ranks.sum(*flow);
+        }
+        Ok(flows)
+    }
+
+    /// Through this rank's faces, given the density `f` of the source.
+    fn own_outflows(&self, f: &Samples, snapshot: &Snapshot<'_>) -> Result<Vec<(String, f64)>> {
+        let mut wells = HashMap::new();
+        for &(site, rate) in &self.wells {
+            *wells.entry(site).or_insert(0.0) += rate;
+        }
         let mut flows: Vec<_> =
             self.equation.boundaries.iter().map(|b| (b.name.clone(), 0.0)).collect();
-        for (side, boundary, indices) in self.open_sides() {
+        for (side, boundary, indices) in self.own_sides() {
             let mut outflow = 0.0;
             for index in indices {
                 let face = self.face(index, side, snapshot.time)?;

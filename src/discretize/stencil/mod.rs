@@ -9,26 +9,36 @@ mod periodic;
 mod pieces;
 mod sensitivity;
 mod view;
+mod window;
 
 use super::equation::{assign_sides, empty_domain, outside, steps_within};
 use super::pieces::Unknowns;
 use super::{Boundary, Discrete, Equation, Load, Numbering, Scheme, Snapshot, Weights};
 use crate::containers::index_set::IndexSet;
-use crate::domain::{Array, Centering, Dataset, GridSites, Point, Shape};
+use crate::domain::{Array, Centering, Dataset, GridSites, Piece, Point, Shape, Tiling};
 use crate::error::{Error, Result};
 use crate::field::{Field, Places, Range, Samples, Subset};
 use crate::linalg::vector::wide::Wide;
 use crate::memory::MemoryLimit;
 use crate::system::LatticeLinks;
 use std::sync::Arc;
+use window::Rim;
+
+/// A rank counts its sites in 32 bits.
+const MOST_SITES: usize = 4_000_000_000;
 
 pub(crate) struct Stencil<'a> {
     equation: &'a Equation,
+    /// The window of this rank, among the boxes of the `tiling`.
     sites: GridSites,
+    tiling: Arc<Tiling>,
+    rim: Rim,
     a: [Samples; 3],
     b: Samples,
     sides: [Option<Side<'a>>; 6],
     numbering: Numbering,
+    /// What the point sources put into which owned sites.
+    wells: Weights,
     /// Those of the system, once it is assembled.
     links: Option<Arc<LatticeLinks>>,
 }
@@ -56,23 +66,27 @@ impl<'a> Stencil<'a> {
         memory: MemoryLimit,
     ) -> Result<Discrete<'a>> {
         let entries = assign_sides(&equation.boundaries, &sites.grid)?;
-        let unmasked = equation.unmasked(&sites)?;
-        let a = equation
-            .a
-            .sample_axes(&Subset { places: &sites, is_used: |site| unmasked.contains(site) })?;
-        let (b, numbering) = (Samples::Uniform(0.0), Numbering::default());
-        let mut stencil =
-            Self { equation, sites, a, b, sides: Default::default(), numbering, links: None };
-        stencil.numbering = Numbering::of_domain(sites.len(), stencil.domain(unmasked)?);
+        let ranks = sites.ranks;
+        let mut stencil = Self::on(equation, &sites, Tiling::even(&sites.grid, ranks.count()))?;
+        if !ranks.is_alone() && stencil.numbering.has_holes() {
+            let balanced = window::balance(&stencil.sites, stencil.numbering.owned());
+            if balanced != *stencil.tiling {
+                drop(stencil);
+                stencil = Self::on(equation, &sites, balanced)?;
+            }
+        }
+        let sites = stencil.sites;
         // The links, and while the pieces are sought a label for each site.
         let bytes = 32 * stencil.numbering.inside.len();
         let remedy = "use fewer cells, or raise --memory-limit";
-        memory.require(bytes, "assembling these cells", remedy).map_err(|e| e.under("domain"))?;
+        let room = memory.require(bytes, "assembling these cells", remedy);
+        ranks.agree(room).map_err(|error| error.under("domain"))?;
         stencil.b = stencil.sample("b", &equation.b, 0.0)?;
         for (side, entry) in entries.into_iter().enumerate() {
-            stencil.sides[side] =
-                entry.map(|entry| stencil.side(side, &equation.boundaries[entry])).transpose()?;
+            let applied = entry.map(|entry| stencil.side(side, &equation.boundaries[entry]));
+            stencil.sides[side] = ranks.agree(applied.transpose())?;
         }
+        stencil.wells = stencil.hand_to_owners(ranks.agree(stencil.place_sources())?);
         if sites.centering == Centering::Nodes {
             let is_held = |site| stencil.holding_sides(sites.index(site)).next().is_some();
             stencil.numbering.held = stencil.numbering.inside.filtered(is_held);
@@ -80,8 +94,40 @@ impl<'a> Stencil<'a> {
         let Unknowns { numbering, null_space, joins_boundaries, notes } =
             stencil.find_unknowns()?;
         stencil.numbering = numbering;
+        stencil.join_ranks();
         let system = stencil.system(null_space)?.into();
         Ok(Discrete { system, scheme: Box::new(stencil), joins_boundaries, notes })
+    }
+
+    /// With `a` and the domain on this rank's window, and nothing else yet.
+    fn on(equation: &'a Equation, whole: &GridSites, tiling: Tiling) -> Result<Self> {
+        let (ranks, sites) = (whole.ranks, whole.window(&tiling.boxes()[whole.ranks.rank()]));
+        if ranks.any(sites.len() > MOST_SITES) {
+            let cause = "the box of one rank has more than 4 billion sites";
+            return Err(Error::input(cause, "use more ranks, or fewer cells").under("domain"));
+        }
+        let unmasked = equation.unmasked(&sites)?;
+        let a = equation
+            .a
+            .sample_axes(&Subset { places: &sites, is_used: |site| unmasked.contains(site) })?;
+        let mut stencil = Self {
+            equation,
+            sites,
+            tiling: tiling.into(),
+            rim: Rim::default(),
+            a,
+            b: Samples::Uniform(0.0),
+            sides: Default::default(),
+            numbering: Numbering::default(),
+            wells: Vec::new(),
+            links: None,
+        };
+        let inside = ranks.agree(stencil.domain(unmasked))?;
+        stencil.rim = Rim::new(&sites, &stencil.tiling, &inside);
+        let share =
+            (!ranks.is_alone()).then(|| inside.filtered(|site| !stencil.rim.sites.contains(site)));
+        stencil.numbering = Numbering { ranks, share, ..Numbering::of_domain(sites.len(), inside) };
+        Ok(stencil)
     }
 
     /// The sites that are not masked, and where `a` is not zero.
@@ -95,7 +141,7 @@ impl<'a> Stencil<'a> {
             _ => unmasked.filtered(|site| axes.iter().any(|a| a.at(site) != 0.0)),
         };
         let key = |site: usize| if unmasked.contains(site) { "a" } else { "mask" };
-        if inside.len() == 0 {
+        if self.sites.ranks.all(inside.len() == 0) {
             return Err(empty_domain().under(key(0)));
         } else if self.sites.centering == Centering::Nodes
             && let Some(site) = (0..self.sites.len()).find(|&site| !inside.contains(site))
@@ -163,7 +209,16 @@ impl<'a> Stencil<'a> {
         Ok(face)
     }
 
-    /// The sides that have a condition, each with the sites of the domain along it.
+    /// The sides that have a condition, each with the owned sites along it.
+    fn own_sides(
+        &self,
+    ) -> impl Iterator<Item = (usize, &'a Boundary, impl Iterator<Item = [usize; 3]>)> {
+        let is_owned = |index: &[usize; 3]| self.sites.owns(*index);
+        self.open_sides()
+            .map(move |(side, boundary, indices)| (side, boundary, indices.filter(is_owned)))
+    }
+
+    /// The same with the ghosts.
     fn open_sides(
         &self,
     ) -> impl Iterator<Item = (usize, &'a Boundary, impl Iterator<Item = [usize; 3]>)> {
@@ -210,39 +265,68 @@ impl<'a> Stencil<'a> {
         }
     }
 
-    /// What the point sources put into which sites.
-    fn wells(&self) -> Result<Weights> {
+    /// What the point sources in this rank's box put into which sites.
+    fn place_sources(&self) -> Result<Weights> {
         let mut wells = Vec::new();
         for (number, source) in self.equation.sources.iter().enumerate() {
-            let weights = match self.sites.centering {
-                Centering::Nodes => self.locate(source.at),
-                Centering::Cells => {
-                    self.home(source.at).map(|home| vec![(self.sites.site(home.0), 1.0)])
-                }
-            };
-            let weights = weights.map_err(|error| error.under_item(number).under("sources"))?;
+            let weights = self
+                .well_at(source.at)
+                .map_err(|error| error.under_item(number).under("sources"))?;
             wells.extend(weights.into_iter().map(|(site, weight)| (site, weight * source.rate)));
         }
         Ok(wells)
     }
 
-    /// The site nearest to a point, and how many steps the point lies from it.
-    fn home(&self, point: Point) -> Result<([usize; 3], [f64; 3])> {
+    /// The site nearest to a point, and how many steps the point lies from it, if this rank owns it.
+    fn home(&self, point: Point) -> Result<Option<([usize; 3], [f64; 3])>> {
         let (sites, steps) = (&self.sites, steps_within(&self.sites.grid, point)?);
-        let (mut index, mut offsets) = ([0; 3], [0.0; 3]);
+        let (mut global, mut offsets) = ([0; 3], [0.0; 3]);
         for axis in 0..sites.grid.dimension {
             let last = sites.grid.cells[axis] - usize::from(sites.centering == Centering::Cells);
             // The nudge keeps a point on a face in the upper cell, whatever rounding did to it.
             let nearest = ((steps[axis] - sites.offset() + 0.5 + 1e-9) as usize).min(last);
-            (index[axis], offsets[axis]) =
-                (nearest % sites.shape[axis], steps[axis] - sites.offset() - nearest as f64);
+            (global[axis], offsets[axis]) =
+                (nearest % sites.whole[axis], steps[axis] - sites.offset() - nearest as f64);
         }
+        let Some(index) = sites.owned_at(global) else { return Ok(None) };
         if !self.numbering.is_inside(sites.site(index)) {
             let remedy =
                 format!("move it: {}, is masked or has a = 0", sites.describe(sites.site(index)));
             return Err(outside(point, sites.grid.dimension, remedy));
         }
-        Ok((index, offsets))
+        Ok(Some((index, offsets)))
+    }
+
+    /// The load of this rank's unknowns, given the density `f` of the source.
+    fn own_load(&self, f: &Samples, time: f64) -> Result<Load> {
+        let mut inflows = self.wells.clone();
+        for (side, _, indices) in self.own_sides().filter(|(_, open, _)| open.is_neumann()) {
+            for index in indices {
+                let face = self.face(index, side, time)?;
+                inflows.push((face.site, face.supply));
+            }
+        }
+        let mut load = Load::of_sources(self.integrals(f));
+        if !inflows.is_empty() {
+            load.sources.resize(self.numbering.sites.len(), 0.0);
+            self.numbering.spread(&inflows, 1.0, &mut load.sources);
+        }
+        self.for_ties(time, |_, level| load.levels.push(level))?;
+        Ok(load)
+    }
+
+    /// The value that each Dirichlet side claims for each node along it.
+    fn claims(&self, time: f64) -> Result<Vec<(usize, f64)>> {
+        let mut claims = Vec::new();
+        for (_, boundary, indices) in self.open_sides() {
+            if boundary.is_dirichlet() && self.sites.centering == Centering::Nodes {
+                for index in indices {
+                    let value = boundary.value(self.sites.position(index), time)?;
+                    claims.push((self.sites.site(index), value));
+                }
+            }
+        }
+        Ok(claims)
     }
 
     fn source_density(&self, time: f64) -> Result<Samples> {
@@ -286,20 +370,8 @@ impl Scheme for Stencil<'_> {
     }
 
     fn load(&self, time: f64) -> Result<Load> {
-        let mut inflows = self.wells()?;
-        for (side, _, indices) in self.open_sides().filter(|(_, open, _)| open.is_neumann()) {
-            for index in indices {
-                let face = self.face(index, side, time)?;
-                inflows.push((face.site, face.supply));
-            }
-        }
-        let mut load = Load::of_sources(self.integrals(&self.source_density(time)?));
-        if !inflows.is_empty() {
-            load.sources.resize(self.numbering.sites.len(), 0.0);
-            self.numbering.spread(&inflows, 1.0, &mut load.sources);
-        }
-        self.for_ties(time, |_, level| load.levels.push(level))?;
-        Ok(load)
+        let f = self.source_density(time)?;
+        self.sites.ranks.agree(self.own_load(&f, time))
     }
 
     /// Second differences, which bound the error of both the midpoint and the trapezoidal rule,
@@ -322,7 +394,7 @@ impl Scheme for Stencil<'_> {
                 axes.clone().map(|axis| roughness(self.sites.index(site), axis, &|s| f.at(s)));
             self.volume(site) * rough.sum::<f64>()
         });
-        for (side, boundary, indices) in self.open_sides() {
+        for (side, boundary, indices) in self.own_sides() {
             let inflow = |site| {
                 boundary.value(self.face_position(self.sites.index(site), side), 0.0).unwrap_or(0.0)
             };
@@ -338,15 +410,7 @@ impl Scheme for Stencil<'_> {
     }
 
     fn held_values(&self, time: f64) -> Result<Vec<(usize, f64)>> {
-        let mut claims = Vec::new();
-        for (_, boundary, indices) in self.open_sides() {
-            if boundary.is_dirichlet() && self.sites.centering == Centering::Nodes {
-                for index in indices {
-                    let value = boundary.value(self.sites.position(index), time)?;
-                    claims.push((self.sites.site(index), value));
-                }
-            }
-        }
+        let mut claims = self.sites.ranks.agree(self.claims(time))?;
         claims.sort_by_key(|&(site, _)| site);
         // Where held sides meet, a node takes the mean of their values.
         let mean = |claims: &[(usize, f64)]| {
@@ -366,11 +430,22 @@ impl Scheme for Stencil<'_> {
     }
 
     fn locate(&self, point: Point) -> Result<Weights> {
-        self.home(point).map(|(index, offsets)| self.multilinear(index, offsets))
+        Ok(self
+            .home(point)?
+            .map_or(Vec::new(), |(index, offsets)| self.multilinear(index, offsets)))
+    }
+
+    fn well_at(&self, point: Point) -> Result<Weights> {
+        match self.sites.centering {
+            Centering::Nodes => self.locate(point),
+            Centering::Cells => Ok(Vec::from_iter(
+                self.home(point)?.map(|(index, _)| (self.sites.site(index), 1.0)),
+            )),
+        }
     }
 
     fn value_at(&self, point: Point, snapshot: &Snapshot<'_>) -> Result<f64> {
-        self.interpolate(point, snapshot)
+        Ok(self.sites.ranks.sum(self.sites.ranks.agree(self.interpolate(point, snapshot))?))
     }
 
     fn arrays<'s>(&'s self, snapshot: &'s Snapshot<'_>) -> Result<Vec<Array<'s>>> {
@@ -378,17 +453,25 @@ impl Scheme for Stencil<'_> {
     }
 
     fn dataset<'s>(&'s self, arrays: Vec<Array<'s>>) -> Dataset<'s> {
-        let is_hidden = Box::new(|site| !self.numbering.is_inside(site));
-        let is_hidden = self.numbering.has_holes().then_some(is_hidden as _);
-        Dataset { shape: Shape::Grid(self.sites.grid), arrays, is_hidden }
+        let (site_of, ranks) = (self.sites.site_finder(), self.sites.ranks);
+        let is_hidden = Box::new(move |cell| !self.numbering.is_inside(site_of(cell)));
+        let piece = Piece { whole: self.sites.grid, tiling: self.tiling.clone(), ranks };
+        Dataset {
+            shape: Shape::Grid(self.sites.piece()),
+            arrays,
+            is_hidden: self.numbering.has_holes().then_some(is_hidden as _),
+            piece: (!ranks.is_alone()).then_some(piece),
+        }
     }
 
     fn uniform_conductivity(&self) -> Option<f64> {
-        let first = self.a[0].at(self.numbering.inside.iter().next()?);
+        let own = self.numbering.inside.iter().next().map_or(0.0, |site| self.a[0].at(site));
+        let first = self.sites.ranks.max(own);
         let axes = &self.a[..self.equation.a.fields().len()];
         // A scalar is zero only outside.
         let differs = |a: f64| a != first && (a != 0.0 || axes.len() > 1);
-        axes.iter().all(|a| a.find(&self.inside(), differs).is_none()).then_some(first)
+        let is_uniform = axes.iter().all(|a| a.find(&self.inside(), differs).is_none());
+        self.sites.ranks.all(is_uniform).then_some(first)
     }
 
     fn stencil(&self) -> Option<&Stencil<'_>> {

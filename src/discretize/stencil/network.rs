@@ -4,33 +4,48 @@ use super::Stencil;
 use crate::error::Result;
 use crate::linalg::sparse::pieces::NullSpace;
 use crate::partition::{Geometry, Lattice};
-use crate::system::{Grounding, LatticeLinks, System, Tie};
+use crate::system::{Grounding, LatticeLinks, Sharing, System, Tie};
 use std::sync::Arc;
 
 impl Stencil<'_> {
     pub(super) fn system(&mut self, null_space: NullSpace) -> Result<System> {
         let (shape, grid, sites) = (self.sites.shape, self.sites.grid, &self.numbering.sites);
-        let wraps = [0, 1, 2].map(|axis| grid.periodic[axis] && shape[axis] > 2);
-        let links = Arc::new(LatticeLinks::new(
-            shape,
-            wraps,
-            self.numbering.unknowns.clone(),
-            sites.clone(),
-            #[inline(always)]
-            |unknown| {
-                let site = sites[unknown] as usize;
-                let index = self.sites.index(site);
-                [
-                    self.upward(site, index, 0),
-                    self.upward(site, index, 1),
-                    self.upward(site, index, 2),
-                ]
-            },
-        ));
+        let wraps = [0, 1, 2].map(|axis| self.sites.wraps[axis] && shape[axis] > 2);
+        let links = Arc::new(
+            LatticeLinks::new(
+                shape,
+                wraps,
+                self.numbering.unknowns.clone(),
+                sites.clone(),
+                #[inline(always)]
+                |unknown| {
+                    let site = sites[unknown] as usize;
+                    let index = self.sites.index(site);
+                    [
+                        self.upward(site, index, 0),
+                        self.upward(site, index, 1),
+                        self.upward(site, index, 2),
+                    ]
+                },
+            )
+            .shifted(self.sites.shift()),
+        );
         self.links = Some(links.clone());
-        let geometry =
-            Geometry::Lattice(Lattice { shape, steps: grid.cells, sites: sites.clone() });
-        System::of_stencil(links, self.grounding()?, geometry, null_space)
+        let is_shared = !self.sites.ranks.is_alone();
+        let lattice = Lattice {
+            shift: self.sites.shift(),
+            tiling: is_shared.then(|| self.tiling.clone()),
+            ..Lattice::whole(shape, grid.cells, sites.clone())
+        };
+        let sharing =
+            Sharing { seam: self.numbering.seam.clone(), window: is_shared.then_some(self.sites) };
+        System::of_stencil(
+            links,
+            self.grounding()?,
+            Geometry::Lattice(lattice),
+            null_space,
+            sharing,
+        )
     }
 
     /// The weight from an unknown to the next one along `axis`, or zero.
@@ -41,7 +56,7 @@ impl Stencil<'_> {
         // Where the neighbour is outside, its `a` may be anything.
         let other = std::hint::select_unpredictable(is_unknown, other, site);
         let weight = self.conductance(site, other, index, axis) * f64::from(is_unknown);
-        match (self.sites.grid.periodic[axis], self.sites.shape[axis], index[axis]) {
+        match (self.sites.wraps[axis], self.sites.shape[axis], index[axis]) {
             // A period of two sites joins them twice, and one of a single site joins nothing.
             (true, 2, 0) => 2.0 * weight,
             (true, ..=2, _) => 0.0,
@@ -77,9 +92,14 @@ impl Stencil<'_> {
     }
 
     fn grounding(&self) -> Result<Grounding> {
-        let mut ties = Vec::new();
-        self.for_ties(0.0, |tie, _| ties.push(tie))?;
-        let has_gain = self.b.find(&self.inside(), |b| b < 0.0).is_some();
-        Ok(Grounding { leaks: self.integrals(&self.b), ties, has_gain, negligible: 0.0 })
+        let (mut ties, ranks) = (Vec::new(), self.sites.ranks);
+        ranks.agree(self.for_ties(0.0, |tie, _| ties.push(tie)))?;
+        Ok(Grounding {
+            leaks: self.integrals(&self.b),
+            walls: ranks.max(Grounding::count_walls(&ties) as f64) as usize,
+            ties,
+            has_gain: ranks.any(self.b.find(&self.inside(), |b| b < 0.0).is_some()),
+            negligible: 0.0,
+        })
     }
 }

@@ -2,9 +2,10 @@
 
 use super::Stencil;
 use crate::accuracy::{Balance, Flows};
-use crate::containers::lists::Lists;
 use crate::discretize::Snapshot;
 use crate::linalg::vector::wide::{Wide, WideVector};
+use crate::ranks::{Address, Contacts, Exchange};
+use bytemuck::{Pod, Zeroable};
 
 /// The equations for w. As a right-hand side the slope would be a difference of large flows.
 struct Sloped<'a> {
@@ -20,12 +21,20 @@ impl Balance for Sloped<'_> {
             let (site, mut net) = (self.cell.numbering.sites[unknown] as usize, Wide::default());
             for (side, other, conductance) in self.cell.links(site, self.cell.sites.index(site)) {
                 let rise = self.cell.rise(&snapshot, site, other, side);
-                net = net.plus(conductance * rise);
-                flows.energy += 0.5 * conductance * rise * rise;
+                net = net.plus(flows.through_link(conductance, rise));
             }
             net.rounded()
         })
+        .over(self.cell.sites.ranks)
     }
+}
+
+/// The first piece that a piece has been reached from, and in which copy of the cell it then lies.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Placement {
+    from: Address,
+    copy: [i64; 3],
 }
 
 impl Stencil<'_> {
@@ -51,43 +60,56 @@ impl Stencil<'_> {
 
     /// Along which axes some piece runs on from one copy of the cell to the next.
     ///
-    /// Pieces of the cut-open cell are placed in copies of it by following the links that wrap
-    /// around. A piece that is reached in two copies runs on for ever.
+    /// Pieces of the cut-open cell are placed in copies of it by following the links between them.
+    /// A piece that is reached in two copies runs on for ever.
     pub fn percolates(&self) -> [bool; 3] {
+        let (sites, owned) = (&self.sites, self.numbering.owned());
         let (labels, count) = self.label_pieces_within(|index, axis| index[axis] > 0);
-        let mut crossings = Vec::new();
-        for axis in 0..self.sites.grid.dimension {
-            for index in self.sites.on_side(2 * axis) {
+        let (mut others, mut pairs, mut steps) = (Vec::new(), Vec::new(), Vec::new());
+        for (site, side, other) in self.cut_links() {
+            let (axis, mut step) = (side / 2, [0; 3]);
+            if sites.global(axis, sites.index(site)[axis]) == side % 2 * (sites.whole[axis] - 1) {
+                step[axis] = if side % 2 == 0 { -1 } else { 1 };
+            }
+            pairs.push([labels[owned.rank(site)], others.len() as u32]);
+            others.push(self.tiling.address(sites, sites.index(other)));
+            steps.push(step);
+        }
+        let exchange = Exchange::new(sites.ranks, &others)
+            .renumbered(|site| labels[owned.rank(site)] as usize);
+        let start =
+            |piece| Placement { from: Address::new(sites.ranks.rank(), piece), copy: [0; 3] };
+        let (mut placements, mut winds) = (Vec::from_iter((0..count).map(start)), [false; 3]);
+        Contacts { exchange, pairs }.flood(&mut placements, |link, own, other| {
+            let copy = std::array::from_fn(|axis| other.copy[axis] - steps[link][axis]);
+            if other.from < own.from {
+                *own = Placement { copy, ..other };
+                return true;
+            }
+            for axis in 0..3 {
+                winds[axis] |= other.from == own.from && copy[axis] != own.copy[axis];
+            }
+            false
+        });
+        winds.map(|winds| sites.ranks.any(winds))
+    }
+
+    /// The links from an owned site, towards a side, to a ghost or around the cell.
+    fn cut_links(&self) -> Vec<(usize, usize, usize)> {
+        let contacts = self.contacts().into_iter();
+        let mut links: Vec<_> =
+            contacts.map(|link| (link.site, link.side, link.ghost_site)).collect();
+        for side in (0..2 * self.sites.grid.dimension).filter(|side| self.sites.wraps[side / 2]) {
+            for index in self.sites.on_side(side) {
                 let site = self.sites.site(index);
-                let link = self
-                    .link(site, index, 2 * axis)
-                    .filter(|link| link.1 > 0.0 && self.numbering.is_inside(site));
-                if let Some((other, _)) = link {
-                    let [here, there] =
-                        [site, other].map(|site| labels[self.numbering.inside.rank(site)]);
-                    crossings.extend([(here, (there, axis, -1)), (there, (here, axis, 1))]);
+                if self.numbering.owned().contains(site)
+                    && let Some((other, conductance)) = self.link(site, index, side)
+                    && conductance > 0.0
+                {
+                    links.push((site, side, other));
                 }
             }
         }
-        let crossings = Lists::<(u32, usize, i64)>::bucketed(count, crossings.iter().copied());
-        let (mut copies, mut winds) = (vec![None; count], [false; 3]);
-        for first in 0..count {
-            let mut pending = Vec::from_iter(copies[first].is_none().then_some((first, [0; 3])));
-            while let Some((piece, copy)) = pending.pop() {
-                if let Some(known) = copies[piece] {
-                    let known: [i64; 3] = known;
-                    (0..3).for_each(|axis| winds[axis] |= known[axis] != copy[axis]);
-                    continue;
-                }
-                copies[piece] = Some(copy);
-                for &(other, axis, step) in &crossings[piece] {
-                    pending.push((
-                        other as usize,
-                        std::array::from_fn(|a| copy[a] + if a == axis { step } else { 0 }),
-                    ));
-                }
-            }
-        }
-        winds
+        links
     }
 }

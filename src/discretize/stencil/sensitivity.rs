@@ -9,7 +9,7 @@ use rayon::prelude::*;
 impl Stencil<'_> {
     /// The cell that holds a point.
     pub fn cell_at(&self, point: Point) -> Result<usize> {
-        self.home(point).map(|home| self.sites.site(home.0))
+        Ok(self.home(point)?.map_or(0, |(index, _)| self.sites.site(index)))
     }
 
     /// The gradient in m of -Σ_k λ_kᵀ R(u_k), where R is the residual A u - load, for pairs (u, λ).

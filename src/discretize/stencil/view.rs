@@ -25,14 +25,14 @@ impl Stencil<'_> {
 
     /// Between the last cell centre and the boundary, the value runs to that on the face.
     pub(super) fn interpolate(&self, point: Point, snapshot: &Snapshot<'_>) -> Result<f64> {
-        let (home, offsets) = self.home(point)?;
+        let Some((home, offsets)) = self.home(point)? else { return Ok(0.0) };
         let mut sum = 0.0;
         for (site, weight) in self.multilinear(home, offsets) {
             let index = self.sites.index(site);
             sum += weight * snapshot.value(site);
             for (axis, offset) in offsets.into_iter().enumerate().filter(|offset| offset.1 != 0.0) {
                 let side = 2 * axis + usize::from(offset > 0.0);
-                if self.sites.neighbour(index, side).is_none() && self.a[axis].at(site) > 0.0 {
+                if self.sites.is_at_side(index, side) && self.a[axis].at(site) > 0.0 {
                     let rise = self.face(index, side, snapshot.time)?.inflow(snapshot)
                         * self.resistance_to_face(index, side);
                     sum += weight * 2.0 * offset.abs() * rise;

@@ -3,6 +3,7 @@
 use crate::error::{Error, Result};
 use crate::field::{Extent, Raster, Samples};
 use crate::io::numbers::{Binary, ByteOrder};
+use crate::ranks::{Ranks, Spread};
 
 pub(super) struct Contents {
     /// The values as they are stored, x fastest.
@@ -15,11 +16,18 @@ pub(super) struct Contents {
     /// The size of a cell, if the file gives one.
     pub spacing: Option<Vec<f64>>,
     pub notes: Vec<String>,
+    /// Whether these values are only this rank's share.
+    pub is_share: bool,
 }
 
 impl Contents {
     pub fn binary(bytes: Vec<u8>, kind: Binary, order: ByteOrder, extent: Extent) -> Self {
-        Self { bytes, kind, order, extent, missing: Vec::new(), spacing: None, notes: Vec::new() }
+        let (missing, notes) = Default::default();
+        Self { bytes, kind, order, extent, missing, spacing: None, notes, is_share: false }
+    }
+
+    pub fn shared(self) -> Self {
+        Self { is_share: true, ..self }
     }
 
     pub fn new(values: Vec<f64>, extent: Extent) -> Self {
@@ -75,13 +83,17 @@ impl Contents {
         mirror(&mut self.missing, inner, shape[axis]);
     }
 
-    pub fn into_raster(self, name: String) -> Result<Raster> {
+    pub fn into_raster(mut self, name: String, ranks: Ranks) -> Result<Raster> {
         let count = self.len();
-        if count == 0 {
+        let stretch = self.is_share.then(|| Spread::of_stretches(ranks, count));
+        let total = if self.is_share { ranks.total(count) } else { count };
+        if total == 0 {
             let remedy = "check that it is the file that you meant";
             return Err(Error::input(format!("{name} holds no numbers"), remedy));
         }
-        let (kind, order, has_holes) = (self.kind, self.order, self.missing.contains(&true));
+        let (kind, order, has_holes) =
+            (self.kind, self.order, ranks.any(self.missing.contains(&true)));
+        self.missing.resize(if has_holes { count } else { 0 }, false);
         let coverage = has_holes.then(|| Samples::of(count, |k| f64::from(!self.missing[k])));
         let values = match kind.size() {
             _ if has_holes => {
@@ -94,7 +106,15 @@ impl Contents {
             }
             _ => Samples::of(count, |k| self.value(k)),
         };
-        Ok(Raster { name, values, count, extent: self.extent, coverage, spacing: self.spacing })
+        Ok(Raster {
+            name,
+            values,
+            stretch,
+            count: total,
+            extent: self.extent,
+            coverage,
+            spacing: self.spacing,
+        })
     }
 }
 

@@ -14,6 +14,7 @@ mod png;
 mod points;
 mod request;
 mod slices;
+mod source;
 mod table;
 mod tiff;
 mod vtk_image;
@@ -28,6 +29,7 @@ use super::numbers::{Binary, ByteOrder, damaged};
 use crate::error::{Error, Result};
 use crate::field::{Extent, Raster};
 use contents::Contents;
+use source::Source;
 use std::path::Path;
 
 /// Those of formats that have a mark by which they would have been recognized.
@@ -47,51 +49,71 @@ pub(crate) fn is_gridded(path: &Path) -> bool {
 
 pub(crate) fn read(path: &Path, request: &Request<'_>, notes: &mut Vec<String>) -> Result<Raster> {
     let name = path.display().to_string();
-    let mut contents = if is_stack(path) {
+    let mut contents = request.ranks.agree(if is_stack(path) {
         slices::read(path, request, read_file)
     } else {
         read_file(path, request)
-    }?;
+    })?;
     notes.extend(contents.notes.drain(..).map(|note| format!("{name}: {note}")));
-    contents.into_raster(name)
+    contents.into_raster(name, request.ranks)
 }
 
 fn read_file(path: &Path, request: &Request<'_>) -> Result<Contents> {
-    let limit = request.memory.headroom() / 2;
+    parse(open(path, request)?, path, request).map_err(|error| error.about(path.display()))
+}
+
+/// A file of which each rank can read a part stays on the disk.
+fn open(path: &Path, request: &Request<'_>) -> Result<Source> {
     // Raw values may begin as gzip does by chance.
     let is_plain =
         request.raw.is_some() && path.extension().is_none_or(|end| !end.eq_ignore_ascii_case("gz"));
-    let bytes =
-        if is_plain { super::input::read_stored(path, limit) } else { super::read(path, limit) }?;
-    parse(bytes, path, request).map_err(|error| error.about(path.display()))
+    if !request.ranks.is_alone() && path.is_file() {
+        let source = Source::open(path)?;
+        if is_plain || matches!(Format::of(&source.head(), ""), Format::Npy | Format::Tiff) {
+            return Ok(source);
+        }
+    }
+    let read = if is_plain { super::input::read_stored } else { super::read };
+    read(path, request.memory.headroom() / 2).map(Source::Memory)
 }
 
-fn parse(bytes: Vec<u8>, path: &Path, request: &Request<'_>) -> Result<Contents> {
+fn parse(source: Source, path: &Path, request: &Request<'_>) -> Result<Contents> {
     let extension = &*extension(path);
-    let format = Format::of(&bytes, extension);
+    let format = Format::of(&source.head(), extension);
     if let Some((kind, order)) = request.raw {
         if format == Format::Npy || (format.is_gridded() && MARKED.contains(&extension)) {
             return Err(Error::input("it has a header, so it is not raw", "remove `raw`"));
         }
-        return raw(bytes, kind, order, request.unnamed()?);
+        return raw(source, kind, order, request.unnamed()?);
     }
+    let all = 0..source.len();
     match format {
-        Format::Npy => npy::read(bytes, request.unnamed()?),
+        Format::Npy => npy::read(source, request.unnamed()?),
+        Format::Tiff => tiff::read(&source, request.unnamed()?),
+        _ => parse_whole(source.into_part(all)?, format, path, request),
+    }
+}
+
+fn parse_whole(
+    bytes: Vec<u8>,
+    format: Format,
+    path: &Path,
+    request: &Request<'_>,
+) -> Result<Contents> {
+    let extension = &*extension(path);
+    match format {
         Format::Zip => npz::read(&bytes, request),
-        Format::Tiff => tiff::read(&bytes, request.unnamed()?),
         Format::Png => png::read(&bytes, request.unnamed()?),
         Format::Bmp => bmp::read(&bytes, request.unnamed()?),
         Format::MetaImage => metaimage::read(bytes, path, request.unnamed()?),
         Format::Nrrd => nrrd::read(bytes, path, request.unnamed()?),
         Format::VtkLegacy => vtk_legacy::read(&super::text::narrowed(bytes)?, request),
         Format::VtkXml => vtk_xml::read(&super::text::narrowed(bytes)?, request),
-        Format::Gmsh | Format::MatrixMarket | Format::Foreign(_) => {
-            Err(format.refusal("values on a grid"))
-        }
         Format::Unmarked if MARKED.contains(&extension) => {
             Err(damaged(format!("it does not start as a .{extension} file does")))
         }
         Format::Unmarked => parse_text(bytes, path, request),
+        _ => Err(format.refusal("values on a grid")),
     }
 }
 
@@ -118,12 +140,20 @@ fn parse_text(bytes: Vec<u8>, path: &Path, request: &Request<'_>) -> Result<Cont
     }
 }
 
-fn raw(bytes: Vec<u8>, kind: Binary, order: ByteOrder, request: &Request<'_>) -> Result<Contents> {
-    if !bytes.len().is_multiple_of(kind.size()) {
-        let cause = format!("its {} bytes are not a whole number of {kind:?} values", bytes.len());
+fn raw(source: Source, kind: Binary, order: ByteOrder, request: &Request<'_>) -> Result<Contents> {
+    let (length, size) = (source.len(), kind.size());
+    if !length.is_multiple_of(size) {
+        let cause = format!("its {length} bytes are not a whole number of {kind:?} values");
         return Err(Error::input(cause, "correct `raw`, or check whether the file is truncated"));
     }
-    request.reserve(bytes.len() / kind.size(), kind)?;
-    let extent = Extent::Flat(format!("{} bytes of raw {kind:?}", bytes.len()));
-    Ok(Contents::binary(bytes, kind, order, extent))
+    let share = request.ranks.share(length / size);
+    request.reserve(share.len(), kind)?;
+    let bytes = source.into_part(share.start * size..share.end * size)?;
+    Ok(Contents::binary(
+        bytes,
+        kind,
+        order,
+        Extent::Flat(format!("{length} bytes of raw {kind:?}")),
+    )
+    .shared())
 }

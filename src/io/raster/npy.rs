@@ -1,15 +1,17 @@
 //! NumPy's `.npy` format, versions 1 to 3.
 
-use super::{Contents, Request};
+use super::{Contents, Request, Source};
+use crate::containers::lists::chunks;
 use crate::error::{Error, Result};
 use crate::field::Extent;
 use crate::io::numbers::{Binary, ByteOrder, damaged, total, truncated};
 use rayon::prelude::*;
+use std::ops::Range;
 
-pub(super) fn read(mut bytes: Vec<u8>, request: &Request<'_>) -> Result<Contents> {
-    let (header, data) =
-        split(&bytes).ok_or_else(|| damaged("it is truncated within its header"))?;
-    let header = String::from_utf8_lossy(header).replace('"', "'");
+pub(super) fn read(source: Source, request: &Request<'_>) -> Result<Contents> {
+    let (header, start) =
+        header(&source).ok_or_else(|| damaged("it is truncated within its header"))?;
+    let held = source.len() - start;
     let entry = |key: &str| {
         let value = header
             .split_once(&format!("'{key}'"))
@@ -21,10 +23,10 @@ pub(super) fn read(mut bytes: Vec<u8>, request: &Request<'_>) -> Result<Contents
         shape(entry("shape")?).ok_or_else(|| damaged("the shape in its header is malformed"))?;
     counts.reverse();
     let (count, is_fortran) = (total(&counts)?, entry("fortran_order")?.starts_with("True"));
-    if data.len() < count * kind.size() {
-        return Err(truncated(count * kind.size(), data.len(), "bytes of data"));
+    if held < count * kind.size() {
+        return Err(truncated(count * kind.size(), held, "bytes of data"));
     }
-    if data.len() > count * kind.size() {
+    if held > count * kind.size() {
         return Err(Error::input(
             "more data follow its first array",
             "save each array to a file of its own",
@@ -39,33 +41,54 @@ pub(super) fn read(mut bytes: Vec<u8>, request: &Request<'_>) -> Result<Contents
             "save one of shape (nz, ny, nx)",
         ));
     }
-    request.reserve(count, kind)?;
-    if is_fortran && count > 0 {
-        let [nx, ny, nz] = std::array::from_fn(|axis| counts.get(axis).copied().unwrap_or(1));
-        let stored = |k: usize| k / nx / ny + nz * (k / nx % ny + ny * (k % nx));
-        let mut turned = vec![0; data.len()];
-        turned.par_chunks_mut(kind.size()).enumerate().with_min_len(1 << 14).for_each(
-            |(k, value)| {
-                value.copy_from_slice(&data[stored(k) * kind.size()..][..kind.size()]);
-            },
-        );
-        bytes = turned;
+    let (size, width) = (kind.size(), counts.first().map_or(1, |&width| width.max(1)));
+    let lines = request.ranks.share(count / width);
+    request.reserve(lines.len() * width, kind)?;
+    let bytes = if is_fortran && count > 0 {
+        let shape = std::array::from_fn(|axis| counts.get(axis).copied().unwrap_or(1));
+        turned(&source, start, shape, size, lines)?
     } else {
-        bytes.drain(..bytes.len() - count * kind.size());
-    }
+        source.into_part(start + lines.start * width * size..start + lines.end * width * size)?
+    };
     let is_flat = counts.iter().filter(|&&count| count > 1).count() < 2 && request.cells.is_some();
     let extent = if is_flat || counts.len() < 2 {
         Extent::Flat("its array has one dimension".into())
     } else {
         Extent::Counts(counts)
     };
-    Ok(Contents::binary(bytes, kind, order, extent))
+    Ok(Contents::binary(bytes, kind, order, extent).shared())
 }
 
-fn split(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
-    let width = if *bytes.get(6)? == 1 { 2 } else { 4 };
-    let (length, rest) = bytes.get(8..)?.split_at_checked(width)?;
-    rest.split_at_checked(ByteOrder::Little.unsigned(length) as usize)
+/// Its text, and where the values start.
+fn header(source: &Source) -> Option<(String, usize)> {
+    let width = if source.get(6, 1)?[0] == 1 { 2 } else { 4 };
+    let length = ByteOrder::Little.unsigned(&source.get(8, width)?) as usize;
+    let text = String::from_utf8_lossy(&source.get(8 + width, length)?).replace('"', "'");
+    Some((text, 8 + width + length))
+}
+
+/// Some `lines` along x of an array that is stored with z fastest, read a few planes at a time.
+fn turned(
+    source: &Source,
+    start: usize,
+    [nx, ny, nz]: [usize; 3],
+    size: usize,
+    lines: Range<usize>,
+) -> Result<Vec<u8>> {
+    const BATCH_BYTES: usize = 16 << 20;
+    let (plane, mut bytes) = (ny * nz * size, vec![0; lines.len() * nx * size]);
+    for xs in chunks(0..nx, BATCH_BYTES.div_ceil(plane)) {
+        let planes = source.part(start + xs.start * plane..start + xs.end * plane)?;
+        let rows = bytes.par_chunks_mut(nx * size).zip(lines.clone()).with_min_len(64);
+        rows.for_each(|(row, line)| {
+            let within = (line / ny + nz * (line % ny)) * size;
+            for (value, plane) in row[xs.start * size..].chunks_mut(size).zip(planes.chunks(plane))
+            {
+                value.copy_from_slice(&plane[within..][..size]);
+            }
+        });
+    }
+    Ok(bytes)
 }
 
 fn shape(text: &str) -> Option<Vec<usize>> {

@@ -1,6 +1,6 @@
 //! NumPy's `.npz`: a ZIP archive of `.npy` files.
 
-use super::{Contents, Request, npy};
+use super::{Contents, Request, Source, npy};
 use crate::error::{Error, Result};
 use crate::io::format::Format;
 use crate::io::input::inflate;
@@ -26,7 +26,7 @@ pub(super) fn read(bytes: &[u8], request: &Request<'_>) -> Result<Contents> {
     if Format::of(&array, "") != Format::Npy {
         return Err(damaged(format!("`{:.40}` is not a NumPy array", names[chosen])));
     }
-    npy::read(array, request)
+    npy::read(Source::Memory(array), request)
 }
 
 fn explain(error: ZipError) -> Error {

@@ -3,6 +3,7 @@
 use crate::error::{Error, Result, suggest};
 use crate::io::numbers::{Binary, ByteOrder};
 use crate::memory::MemoryLimit;
+use crate::ranks::Ranks;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Request<'a> {
@@ -12,6 +13,8 @@ pub(crate) struct Request<'a> {
     /// The grid's cell counts, if the problem gives them.
     pub cells: Option<&'a [usize]>,
     pub memory: MemoryLimit,
+    /// Each reads only its share, if the format allows.
+    pub ranks: Ranks,
 }
 
 impl Request<'_> {

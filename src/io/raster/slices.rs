@@ -6,6 +6,7 @@ use crate::field::Extent;
 use crate::io::format::extension;
 use crate::io::input::cannot_read;
 use crate::io::numbers::{ByteOrder, total};
+use crate::ranks::Ranks;
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -28,8 +29,9 @@ pub(super) fn read(
     let mut notes = Vec::new();
     let names =
         in_order(list(path, folder)?, &mut notes).map_err(|error| error.about(path.display()))?;
+    let whole = Request { ranks: Ranks::ALONE, ..*request };
     let slice = |name: &String| {
-        let mut slice = read_file(&folder.join(name), request)?;
+        let mut slice = read_file(&folder.join(name), &whole)?;
         if slice.order == ByteOrder::Big {
             slice.bytes.chunks_exact_mut(slice.kind.size()).for_each(<[u8]>::reverse);
             slice.order = ByteOrder::Little;
@@ -48,9 +50,16 @@ pub(super) fn read(
     let Some([width, height]) = shape else {
         return Err(unlike(&names[0], "it is not a single 2D image"));
     };
-    request.reserve(total(&[width, height, names.len()])?, kind)?;
-    stack.bytes.reserve_exact(stack.bytes.len() * (names.len() - 1));
-    for batch in names[1..].chunks(2 * rayon::current_num_threads()) {
+    // Every rank reads the first slice, which the others must be like.
+    let share = request.ranks.share(names.len());
+    request.reserve(total(&[width, height, share.len()])?, kind)?;
+    if !share.contains(&0) {
+        (stack.bytes, stack.missing) = Default::default();
+    }
+    stack.bytes.reserve_exact(width * height * kind.size() * share.len() - stack.bytes.len());
+    for batch in
+        names[share.start.max(1)..share.end.max(1)].chunks(2 * rayon::current_num_threads())
+    {
         let slices: Vec<Result<Contents>> = batch.par_iter().map(slice).collect();
         for (name, slice) in batch.iter().zip(slices) {
             let slice = slice?;
@@ -78,7 +87,7 @@ pub(super) fn read(
         stack.extent = Extent::Counts(vec![width, height, names.len()]);
         stack.spacing = None;
     }
-    Ok(stack)
+    Ok(stack.shared())
 }
 
 fn plane(slice: &Contents) -> Option<[usize; 2]> {

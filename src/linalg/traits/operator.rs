@@ -1,6 +1,7 @@
 //! The matrix as a Krylov method sees it.
 
 use crate::linalg::vector::map_columns;
+use crate::ranks::Ranks;
 
 /// A square linear map y = A x: a sparse matrix, a stencil, or your own matrix-free product.
 ///
@@ -16,5 +17,10 @@ pub trait Operator {
     /// `i * width + k`.
     fn apply_block(&self, x: &[f64], y: &mut [f64], width: usize) {
         map_columns(x, y, width, |x, y| self.apply(x, y));
+    }
+
+    /// The ranks that share it. Among several, its size and all vectors are this rank's part.
+    fn ranks(&self) -> Ranks {
+        Ranks::default()
     }
 }

@@ -139,14 +139,9 @@ pub(crate) fn largest(x: &[f64]) -> f64 {
     most.max(-least).max(0.0)
 }
 
-/// ‖x‖₂, even where the squares would overflow or vanish.
+/// ‖x‖₂ of a vector that this rank holds whole.
 pub(crate) fn norm(x: &[f64]) -> f64 {
-    let squares = dot(x, x);
-    if (1e-200..1e200).contains(&squares) {
-        return squares.sqrt();
-    }
-    let unit = unit_scale(sweep([], [x], &|_, [], [x]| x.abs()).iter().sum());
-    sweep([], [x], &|_, [], [x]| (unit * x).powi(2)).iter().sum::<f64>().sqrt() / unit
+    crate::ranks::Ranks::ALONE.norm(x)
 }
 
 /// The power of four that brings `magnitude` near 1. Scaling by it or its root rounds nothing.

@@ -1,5 +1,6 @@
 //! Vectors, and blocks of them.
 
+mod across;
 mod kernels;
 pub(crate) mod random;
 mod values;

@@ -5,9 +5,11 @@
 
 use crate::containers::buffer::Buffer;
 use crate::linalg::vector::sweep;
+use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+#[repr(C)]
 pub(crate) struct Wide {
     pub high: f64,
     pub low: f64,

@@ -7,7 +7,7 @@ mod rows;
 mod smoother;
 
 use super::definite::{Definite, indefinite_matrix};
-use super::{Context, Method};
+use super::{Context, Method, OnRanks};
 use crate::error::{Error, Result};
 use crate::linalg::traits::preconditioner::{BoxedPreconditioner, Level};
 use crate::system::System;
@@ -82,6 +82,10 @@ impl Method for Amg {
             "Amg({})",
             [strength, aggressive].into_iter().flatten().collect::<Vec<_>>().join(", ")
         )
+    }
+
+    fn on_ranks(&self) -> OnRanks {
+        OnRanks::Refused
     }
 
     fn build<'a>(

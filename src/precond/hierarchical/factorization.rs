@@ -7,11 +7,13 @@ use crate::containers::buffer::Buffer;
 use crate::containers::pool::Pool;
 use crate::error::Result;
 use crate::linalg::dense::panel::PanelValues;
+use crate::linalg::traits::operator::Operator;
 use crate::linalg::traits::preconditioner::{Details, Factor, Preconditioner, SquareRoot};
-use crate::linalg::vector::{dot, map_columns, update};
+use crate::linalg::vector::{map_columns, update};
 use crate::linalg::{LANES, Lanes};
 use crate::precond::Context;
 use crate::precond::definite::Definite;
+use crate::simd::Stored;
 use crate::system::System;
 use std::fmt;
 
@@ -29,6 +31,7 @@ pub struct Factorization {
     /// Whether a preconditioner's blocks are swept in single precision.
     has_single_blocks: bool,
     log_determinant: f64,
+    bytes: usize,
     details: Details,
 }
 
@@ -48,8 +51,9 @@ impl Factorization {
     pub(super) fn new(system: &System, recipe: &Recipe<'_>, context: &Context<'_>) -> Result<Self> {
         let matrix = Definite::new(system)?;
         // The tree and the layout of the finest level.
-        context.require_memory(64 * system.size())?;
-        let tree = system.geometry().cell_tree(matrix.rows, recipe.leaf, recipe.merging);
+        system.ranks().agree(context.require_memory(64 * system.size()))?;
+        let tree =
+            system.geometry().cell_tree(matrix.rows, system.ranks(), recipe.leaf, recipe.merging);
 
         let mut details = Details {
             name: Some(recipe.name.clone()),
@@ -74,12 +78,19 @@ impl Factorization {
         Ok(factorization)
     }
 
-    fn of<T>(factored: Factored<T>, any: fn(Steps<T>) -> AnySteps, mut details: Details) -> Self {
+    fn of<T: Stored>(
+        factored: Factored<T>,
+        any: fn(Steps<T>) -> AnySteps,
+        mut details: Details,
+    ) -> Self {
         let Factored { steps, log_determinant, table, .. } = factored;
         details.root_size = Some(table.last().map_or(0, |root| root.unknowns));
         details.levels = table;
         Self {
-            log_determinant: log_determinant - steps.slots.len() as f64 * steps.scale.ln(),
+            log_determinant: steps
+                .ranks
+                .sum(log_determinant - steps.slots.len() as f64 * steps.scale.ln()),
+            bytes: steps.bytes(),
             steps: any(steps),
             work: Pool::default(),
             has_single_blocks: false,
@@ -92,9 +103,9 @@ impl Factorization {
     fn single_rounding(&self, system: &System) -> f64 {
         let (mut diagonal, mut z) = (system.rows().diagonal(), vec![0.0; system.size()]);
         self.apply(&diagonal, &mut z);
-        let energy = dot(&diagonal, &z);
+        let energy = system.ranks().dot(&diagonal, &z);
         update(&mut diagonal, &z, |d, z| d * z);
-        0.5 * f64::from(f32::EPSILON) * (dot(&diagonal, &z) / energy).sqrt()
+        0.5 * f64::from(f32::EPSILON) * (system.ranks().dot(&diagonal, &z) / energy).sqrt()
     }
 
     /// Its finest level. The system must not be empty.
@@ -156,9 +167,7 @@ impl Preconditioner for Factorization {
     }
 
     fn bytes(&self) -> usize {
-        let levels = &self.details.levels;
-        let slots = levels.first().map_or(0, |finest| finest.unknowns * size_of::<u32>());
-        slots + levels.iter().map(|level| level.bytes).sum::<usize>()
+        self.bytes
     }
 
     fn details(&self) -> Details {

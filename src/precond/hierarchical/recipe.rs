@@ -89,6 +89,12 @@ impl Recipe<'_> {
         self.tolerance >= 5e-7
     }
 
+    /// Preserved vector number `k` at an unknown. The first is the constant.
+    #[inline(always)]
+    pub fn preserved_at(&self, k: usize, unknown: usize) -> &[f64] {
+        if k == 0 { &[1.0] } else { &self.preserved[k - 1][unknown..=unknown] }
+    }
+
     /// How many vectors are preserved, with the constant.
     pub fn preserved_count(&self) -> usize {
         match self.compression {

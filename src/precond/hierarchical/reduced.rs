@@ -3,7 +3,7 @@
 //! The leaves' interiors are eliminated exactly, so CG need not carry them. That shortens its own
 //! vectors, and each iteration solves within the leaves once where it did so twice.
 
-use super::factor::Span;
+use super::factor::{OuterHalo, Span};
 use super::factorization::Factorization;
 use crate::containers::buffer::Buffer;
 use crate::containers::pool::Pool;
@@ -16,15 +16,18 @@ use bytemuck::{cast_slice, cast_slice_mut};
 pub(super) struct Reduced<'a> {
     system: &'a System,
     factorization: Factorization,
-    halo_unknowns: Vec<u32>,
+    halo: OuterHalo,
+    /// Whether any rank has an unknown outside the leaves' interiors.
+    is_left: bool,
     scratch: Pool<Buffer<f64>>,
 }
 
 impl<'a> Reduced<'a> {
     /// The recipe of the factorization must have asked for this.
     pub fn new(system: &'a System, factorization: Factorization) -> Self {
-        let halo_unknowns = factorization.schur().halo_unknowns();
-        Self { system, factorization, halo_unknowns, scratch: Pool::default() }
+        let schur = factorization.schur();
+        let (halo, is_left) = (schur.outer_halo(), system.ranks().any(schur.size() > 0));
+        Self { system, factorization, halo, is_left, scratch: Pool::default() }
     }
 }
 
@@ -38,12 +41,12 @@ impl Preconditioner for Reduced<'_> {
     }
 
     fn reduction(&self, a: &dyn Operator) -> Option<&dyn Reduction> {
-        let applies = std::ptr::addr_eq(a, self.system) && Reduction::size(self) > 0;
+        let applies = std::ptr::addr_eq(a, self.system) && self.is_left;
         if applies { Some(self) } else { None }
     }
 
     fn bytes(&self) -> usize {
-        self.factorization.bytes() + size_of_val(&self.halo_unknowns[..])
+        self.factorization.bytes() + self.halo.bytes()
     }
 
     fn details(&self) -> Details {
@@ -70,7 +73,7 @@ impl Reduction for Reduced<'_> {
 
     fn multiply(&self, x: &[f64], y: &mut [f64], width: usize) {
         let (schur, work) = (self.factorization.schur(), &mut self.factorization.work.borrow());
-        let (halo, scratch) = (&self.halo_unknowns, &self.scratch);
+        let (halo, scratch) = (&self.halo, &self.scratch);
         match width {
             LANES => schur.multiply::<Lanes>(cast_slice(x), cast_slice_mut(y), halo, work, scratch),
             _ => schur.multiply(x, y, halo, work, scratch),
@@ -84,10 +87,8 @@ impl Reduction for Reduced<'_> {
     fn expand(&self, x: &[f64], r: &mut [f64], width: usize) {
         let (schur, work) = (self.factorization.schur(), &mut self.factorization.work.borrow());
         match width {
-            LANES => {
-                schur.expand::<Lanes>(cast_slice(x), cast_slice_mut(r), &self.halo_unknowns, work)
-            }
-            _ => schur.expand(x, r, &self.halo_unknowns, work),
+            LANES => schur.expand::<Lanes>(cast_slice(x), cast_slice_mut(r), &self.halo, work),
+            _ => schur.expand(x, r, &self.halo, work),
         }
     }
 }

@@ -3,19 +3,14 @@
 use super::factorization::Factorization;
 use super::recipe::{Compression, Order, Recipe, Scaling, Storage};
 use super::reduced::Reduced;
-use super::tuning::Tuning;
+use super::tuning::{Tuning, island_levels};
 use crate::error::{Error, Result};
+use crate::linalg::traits::operator::Operator;
 use crate::linalg::traits::preconditioner::BoxedPreconditioner;
 use crate::partition::Merging;
-use crate::precond::{Context, Method};
-use crate::system::{Islands, System};
+use crate::precond::{Context, Method, OnRanks};
+use crate::system::System;
 use std::borrow::Cow;
-
-/// Beyond this contrast, factors in single precision cannot see a conductor's level.
-const SINGLE_CONTRAST: f64 = 1e9;
-/// A compression errs on the energy of an island by about the contrast times the square of the
-/// tolerance. From here on that costs more iterations than finding the islands does.
-const ISLAND_ERROR: f64 = 100.0;
 
 /// The two settings that all three methods have. What is left open is chosen from the system.
 #[derive(Clone, Copy, Debug, Default)]
@@ -195,17 +190,13 @@ impl OrthoPhif {
                 .notes
                 .push(format!("its first levels have a looser tolerance: `finest: {finest}`"));
         }
-        let needs_full_precision =
-            context.wants_square_root() || system.strengths().contrast > SINGLE_CONTRAST;
-        let is_single_enough = tolerance >= 1e-5 && !needs_full_precision;
-        let enough = if is_single_enough { Storage::Single } else { Storage::Double };
         Ok(Recipe {
             merging: Merging::Pairs,
             scaling: Some(Scaling::Block),
             compression: Compression::Orthogonal,
             order: self.order.unwrap_or(tuning.order),
-            storage: self.storage.unwrap_or(enough),
-            reduces: !needs_full_precision && system.size() > 0 && system.null_space().is_empty(),
+            storage: self.storage.unwrap_or(tuning.storage_for(tolerance)),
+            reduces: tuning.reduces,
             preserved: self.vectors_to_preserve(system, context, recipe.tolerance_at(0))?,
             ..recipe
         })
@@ -219,15 +210,12 @@ impl OrthoPhif {
         loosest: f64,
     ) -> Result<Vec<Cow<'_, [f64]>>> {
         let is_valid = |v: &Vec<f64>| v.len() == system.size() && v.iter().all(|x| x.is_finite());
-        if !self.preserved.iter().all(is_valid) {
+        if !system.ranks().all(self.preserved.iter().all(is_valid)) {
             let remedy = format!("give {} finite numbers, one for each unknown", system.size());
             return Err(Error::input("a vector to preserve does not fit the system", remedy));
         }
         let mut vectors: Vec<Cow<'_, [f64]>> = self.preserved.iter().map(Cow::from).collect();
-        if system.is_symmetric() && system.strengths().contrast * loosest.powi(2) > ISLAND_ERROR {
-            context.require_memory(48 * system.size())?;
-            vectors.extend(Islands::levels(system).map(Cow::from));
-        }
+        vectors.extend(island_levels(system, context, loosest)?.map(Cow::from));
         Ok(vectors)
     }
 }
@@ -267,6 +255,10 @@ macro_rules! hierarchical_method {
         impl Method for $method {
             fn name(&self) -> String {
                 self.label(self.accuracy)
+            }
+
+            fn on_ranks(&self) -> OnRanks {
+                OnRanks::Together
             }
 
             fn build<'a>(

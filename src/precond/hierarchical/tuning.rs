@@ -1,9 +1,17 @@
 //! The settings that `OrthoPhif` takes where they are left open. They had the least time on a
 //! two-phase field, and on tetrahedra.
 
-use super::recipe::Order;
+use super::recipe::{Order, Storage};
+use crate::error::Result;
+use crate::linalg::traits::operator::Operator;
 use crate::precond::Context;
-use crate::system::System;
+use crate::system::{Islands, System};
+
+/// Beyond this contrast, factors in single precision cannot see a conductor's level.
+const SINGLE_CONTRAST: f64 = 1e9;
+/// A compression errs on the energy of an island by about the contrast times the square of the
+/// tolerance. From here on that costs more iterations than finding the islands does.
+const ISLAND_ERROR: f64 = 100.0;
 
 pub(super) struct Tuning {
     pub tolerance: f64,
@@ -11,6 +19,9 @@ pub(super) struct Tuning {
     pub order: Order,
     /// For a grid, where the interior of a large leaf is banded and so still cheap.
     pub leaf: usize,
+    /// Whether CG is offered the system that the leaves leave.
+    pub reduces: bool,
+    needs_full_precision: bool,
 }
 
 impl Tuning {
@@ -27,6 +38,31 @@ impl Tuning {
             (_, ..=199) => (0.12, Some(0.22), Second, 6),
             (_, _) => (0.05, None, Second, 6),
         };
-        Self { tolerance, finest, order, leaf }
+        let needs_full_precision =
+            context.wants_square_root() || system.strengths().contrast > SINGLE_CONTRAST;
+        let reduces =
+            !needs_full_precision && system.total_size() > 0 && system.null_space().is_empty();
+        Self { tolerance, finest, order, leaf, reduces, needs_full_precision }
     }
+
+    pub fn storage_for(&self, tolerance: f64) -> Storage {
+        if tolerance >= 1e-5 && !self.needs_full_precision {
+            Storage::Single
+        } else {
+            Storage::Double
+        }
+    }
+}
+
+/// A vector to preserve that tells the islands apart, if the `loosest` tolerance would not.
+pub(super) fn island_levels(
+    system: &System,
+    context: &Context<'_>,
+    loosest: f64,
+) -> Result<Option<Vec<f64>>> {
+    if !system.is_symmetric() || system.strengths().contrast * loosest.powi(2) <= ISLAND_ERROR {
+        return Ok(None);
+    }
+    system.ranks().agree(context.require_memory(48 * system.size()))?;
+    Ok(Islands::levels(system))
 }

@@ -1,7 +1,7 @@
 //! Aggregates: the pieces into which strong links join each block of 2 × 2 × 2 sites.
 //!
 //! A jump or a wall thus never lies inside one. An unknown that is left alone joins its strongest
-//! neighbour, in any block.
+//! neighbour, in any block. No aggregate reaches across ranks.
 
 use super::network::Network;
 use crate::containers::buffer::Buffer;
@@ -55,6 +55,7 @@ fn strong_shares(network: &impl Network) -> [f64; 3] {
             }
         });
     }
+    let [links, strong] = [links, strong].map(|counts| network.seam().ranks().sums(counts));
     [0, 1, 2].map(|axis| strong[axis] / links[axis])
 }
 
@@ -78,7 +79,11 @@ fn largest_link(network: &impl Network, i: usize) -> f64 {
 /// has no links or is pinned by its grounding.
 #[inline(always)]
 fn standard(network: &impl Network, i: usize) -> f64 {
-    let largest = largest_link(network, i);
+    unless_pinned(network, i, largest_link(network, i))
+}
+
+#[inline(always)]
+fn unless_pinned(network: &impl Network, i: usize, largest: f64) -> f64 {
     if network.grounding(i) >= PINNED * largest { f64::INFINITY } else { largest }
 }
 
@@ -112,7 +117,9 @@ fn sampled_size(network: &impl Network) -> f64 {
             aggregates += 1.0 / piece.len() as f64;
         }
     }
-    samples(network).len() as f64 / f64::max(aggregates, 1.0)
+    let [sampled, aggregates] =
+        network.seam().ranks().sums([samples(network).len() as f64, aggregates]);
+    sampled / aggregates.max(1.0)
 }
 
 pub(super) struct Aggregates {
@@ -130,6 +137,11 @@ impl Aggregates {
                 *largest = standard(network, i);
             });
         });
+        for (i, crossings) in network.seam().rows() {
+            let weights = crossings.iter().map(|crossing| crossing.weight);
+            largest[i] =
+                unless_pinned(network, i, weights.fold(largest_link(network, i), f64::max));
+        }
         let (mut roots, starts) = (Buffer::zeroed(network.len()), slabs(network, blocks));
         let slabs: Vec<_> =
             split_by(&mut roots, starts.windows(2).map(|ends| ends[1] - ends[0])).collect();
@@ -146,6 +158,12 @@ impl Aggregates {
                     roots[neighbour] = neighbour as u32;
                 }
                 roots[i] = roots[neighbour];
+            }
+        }
+        // One whose strongest neighbour is on another rank stays by itself, until the ranks are gathered.
+        for (i, _) in network.seam().rows() {
+            if roots[i] == NONE && largest[i].is_finite() {
+                roots[i] = i as u32;
             }
         }
         let is_root = IndexSet::new(network.len(), |i| roots[i] as usize == i);

@@ -2,7 +2,6 @@
 
 use super::coarsest::Coarsest;
 use super::level::Level;
-use super::reduction::applies;
 use super::rows::for_parts;
 use super::transfer::Transfer;
 use crate::containers::buffer::Buffer;
@@ -14,37 +13,42 @@ use crate::linalg::traits::preconditioner::{self, Details, Preconditioner, Reduc
 use crate::linalg::vector::Values;
 use crate::linalg::vector::map_columns;
 use crate::linalg::{LANES, Lanes};
+use crate::ranks::Exchange;
 use crate::system::System;
 
 /// A correction that is constant on aggregates falls short of a smooth error, and is stretched by
 /// this. Below 2, and with two cycles on the next level, the whole stays positive definite.
 const STRETCH: f64 = 1.5;
 /// Two cycles on a level that is not this much smaller would make the cost grow faster than the size.
-const LEAST_SHRINKING: f64 = 2.2;
+pub(super) const LEAST_SHRINKING: f64 = 2.2;
 
 pub(super) struct Stage {
     pub level: Level,
-    transfer: Transfer,
+    pub transfer: Transfer,
     /// What the weights of the next level have been multiplied by.
-    unit: f64,
+    pub unit: f64,
+    /// Whether the next level is small enough for two cycles.
+    pub is_shrinking: bool,
+    /// If that lies on fewer ranks, the aggregate that each of its unknowns is.
+    pub gathering: Option<Exchange>,
+    /// Its unknowns on this rank.
+    pub next_len: usize,
 }
 
 impl Stage {
-    pub fn new(transfer: Transfer, level: Level, unit: f64) -> Self {
-        Self { level, transfer, unit }
-    }
-
     pub fn bytes(&self) -> usize {
         self.level.bytes() + self.transfer.bytes()
     }
 }
 
 pub(super) struct Hierarchy<'a> {
-    pub system: &'a System,
+    system: &'a System,
     /// There is at least one.
     stages: Vec<Stage>,
     coarsest: Coarsest,
     table: Vec<preconditioner::Level>,
+    /// Whether red unknowns are linked only to black ones, of which there are some.
+    reduces: bool,
     work: Pool<Buffer<f64>>,
 }
 
@@ -55,7 +59,9 @@ impl<'a> Hierarchy<'a> {
         coarsest: Coarsest,
         table: Vec<preconditioner::Level>,
     ) -> Self {
-        Self { system, stages, coarsest, table, work: Pool::default() }
+        let (finest, ranks) = (&stages[0].level, system.ranks());
+        let reduces = ranks.all(finest.strays() == 0) && ranks.any(finest.black.len() > 0);
+        Self { system, stages, coarsest, table, reduces, work: Pool::default() }
     }
 
     pub fn finest(&self) -> &Level {
@@ -64,7 +70,8 @@ impl<'a> Hierarchy<'a> {
 
     /// Lends scratch for a vector of the finest level and for a cycle.
     pub fn with_scratch<V: Values>(&self, work: impl FnOnce(&mut [V]) + Send) {
-        let needs = |stage: &Stage| stage.level.strays() + 3 * stage.transfer.coarse_len();
+        let needs =
+            |stage: &Stage| stage.level.strays() + 2 * stage.transfer.coarse_len() + stage.next_len;
         let len = V::WIDTH * (self.finest().len() + self.stages.iter().map(needs).sum::<usize>());
         let mut scratch = self.work.borrow();
         if scratch.len() < len {
@@ -101,19 +108,32 @@ impl<'a> Hierarchy<'a> {
         black: &mut [V],
         mut work: &mut [V],
     ) {
-        let Stage { level, transfer, unit } = &self.stages[depth];
+        let Stage { transfer, unit, gathering, .. } = &self.stages[depth];
         let [b, x] = [(); 2].map(|()| take_front(&mut work, transfer.coarse_len()));
         transfer.restrict(red, black, b);
-        let mut stretch = STRETCH;
+        let stretch = if let Some(gathering) = gathering {
+            let mut b = gathering.fetch(|aggregate| b[aggregate]);
+            let mut gathered = b.clone();
+            let stretch = self.solve_next(depth, &mut b, &mut gathered, work);
+            gathering.give(|unknown| gathered[unknown], |aggregate, value| x[aggregate] = value);
+            stretch
+        } else {
+            self.solve_next(depth, b, x, work)
+        };
+        transfer.interpolate(stretch * unit, x, red, black);
+    }
+
+    /// Solves roughly on the level after this `depth`, and returns what `x` is to be multiplied by.
+    fn solve_next<V: Values>(&self, depth: usize, b: &mut [V], x: &mut [V], work: &mut [V]) -> f64 {
         if depth + 1 == self.stages.len() {
             self.coarsest.solve(b, x);
-        } else if level.len() as f64 >= LEAST_SHRINKING * b.len() as f64 {
+        } else if self.stages[depth].is_shrinking {
             self.cycle_twice(depth + 1, b, x, work);
         } else {
             self.cycle(depth + 1, b, x, work);
-            stretch = 1.0;
+            return 1.0;
         }
-        transfer.interpolate(stretch * unit, x, red, black);
+        STRETCH
     }
 
     /// Overwrites `b`.
@@ -157,11 +177,11 @@ impl Preconditioner for Hierarchy<'_> {
     }
 
     fn reduction(&self, a: &dyn Operator) -> Option<&dyn Reduction> {
-        applies(self, a).then_some(self)
+        (self.reduces && std::ptr::addr_eq(a, self.system)).then_some(self)
     }
 
     fn bytes(&self) -> usize {
-        self.table.iter().map(|level| level.bytes).sum()
+        self.stages.iter().map(Stage::bytes).sum::<usize>() + self.coarsest.bytes()
     }
 
     fn details(&self) -> Details {

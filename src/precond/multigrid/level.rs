@@ -1,12 +1,14 @@
 //! One level in red-black order, and the steps of Gauss–Seidel on it.
 
+use super::crossings::Crossings;
 use super::network::Network;
-use super::rows::{NO_INPUT, Rows, for_parts};
+use super::rows::{Diagonal, NO_INPUT, Row, Rows, for_parts};
 use super::strays::Strays;
 use crate::containers::index_set::IndexSet;
 use crate::linalg::sparse::GRAIN;
 use crate::linalg::vector::Values;
 use crate::simd::dispatch;
+use bytemuck::Zeroable;
 
 /// Which unknowns are red. A vector in the order of the colours has those first.
 pub(super) struct Colouring {
@@ -29,6 +31,11 @@ impl Colouring {
     #[inline(always)]
     pub fn is_red(&self, i: usize) -> bool {
         self.red.contains(i)
+    }
+
+    /// The number of red unknowns, or of black ones.
+    pub fn count(&self, of_red: bool) -> usize {
+        if of_red { self.red.len() } else { self.len - self.red.len() }
     }
 
     /// The place of an unknown among those of its colour.
@@ -97,6 +104,8 @@ pub(super) struct Colour {
     pub rows: Rows,
     len: usize,
     pub strays: Strays,
+    /// The links to ghosts of the other colour. Those to its own are among the strays.
+    crossings: Strays,
 }
 
 impl Level {
@@ -105,12 +114,22 @@ impl Level {
         network: &impl Network,
         colouring: Colouring,
         lists: &[Vec<u32>; 2],
+        [of_red, of_black]: [[Crossings; 2]; 2],
         margin: f64,
     ) -> Self {
-        let [red, black] = lists.each_ref().map(|unknowns| {
-            let (rows, strays) = network.rows(unknowns, &colouring, margin);
-            Colour { rows, len: unknowns.len(), strays: Strays::new(strays, unknowns.len()) }
-        });
+        let diagonal = Diagonal { crossings: network.seam().sums(network.len()), margin };
+        let colour = |unknowns: &[u32], [to_other, to_same]: [Crossings; 2]| {
+            let (len, (rows, mut strays)) =
+                (unknowns.len(), network.rows(unknowns, &colouring, &diagonal));
+            strays.extend(to_same.list);
+            Colour {
+                rows,
+                len,
+                strays: Strays::new(strays, len).with_ghosts(to_same.ghosts),
+                crossings: Strays::new(to_other.list, len).with_ghosts(to_other.ghosts),
+            }
+        };
+        let (red, black) = (colour(&lists[0], of_red), colour(&lists[1], of_black));
         Self { colouring, red, black }
     }
 
@@ -123,7 +142,9 @@ impl Level {
     }
 
     pub fn bytes(&self) -> usize {
-        let bytes = |colour: &Colour| colour.rows.bytes() + colour.strays.bytes();
+        let bytes = |colour: &Colour| {
+            colour.rows.bytes() + colour.strays.bytes() + colour.crossings.bytes()
+        };
         self.colouring.red.bytes() + bytes(&self.red) + bytes(&self.black)
     }
 }
@@ -133,6 +154,22 @@ impl Colour {
         self.len
     }
 
+    /// As [`Rows::apply`], with the crossings. A rule is linear, so it also gives what each of them adds.
+    pub fn apply<V: Values, I: Copy + Sync + Zeroable>(
+        &self,
+        other: &[V],
+        input: &[I],
+        out: &mut [V],
+        rule: impl Fn(Row<V, I>) -> V + Sync,
+    ) {
+        let pull_of = self.crossings.pulls(other);
+        self.rows.apply(other, input, out, &rule);
+        self.crossings.update_rows(out, |old, _, crossing| {
+            let (pull, inverse) = (pull_of(crossing), self.rows.inverse(crossing.row as usize));
+            old.plus(1.0, rule(Row { old: V::zeroed(), input: I::zeroed(), pull, inverse }))
+        });
+    }
+
     /// x ← D⁻¹ b: a sweep from zero, with the other colour at zero.
     pub fn divide<V: Values>(&self, b: &[V], x: &mut [V]) {
         self.rows.scale(b, x, |_, b, inverse| b.times(inverse));
@@ -140,7 +177,7 @@ impl Colour {
 
     /// x ← W other
     pub fn pull<V: Values>(&self, other: &[V], x: &mut [V]) {
-        self.rows.apply(
+        self.apply(
             other,
             NO_INPUT,
             x,
@@ -151,7 +188,7 @@ impl Colour {
 
     /// x ← D⁻¹ (b + W other): a sweep from zero.
     pub fn solve<V: Values>(&self, b: &[V], other: &[V], x: &mut [V]) {
-        self.rows.apply(
+        self.apply(
             other,
             b,
             x,
@@ -164,15 +201,12 @@ impl Colour {
     pub fn relax<V: Values>(&self, b: &[V], other: &[V], x: &mut [V], pulls: &mut [V]) {
         self.strays.pull(x, pulls);
         self.solve(b, other, x);
-        match &self.rows {
-            Rows::Finest(sides) => self.strays.add_pulls(|row| sides.inverse(row), pulls, x),
-            Rows::Coarse(sliced) => self.strays.add_pulls(|row| sliced.inverses[row], pulls, x),
-        }
+        self.strays.add_pulls(|row| self.rows.inverse(row), pulls, x);
     }
 
     /// b ← b - A x
     pub fn subtract_product<V: Values>(&self, other: &[V], x: &[V], b: &mut [V]) {
-        self.rows.apply(
+        self.apply(
             other,
             x,
             b,

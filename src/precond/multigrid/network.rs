@@ -3,7 +3,7 @@
 
 use super::aggregate::Aggregates;
 use super::level::Colouring;
-use super::rows::Rows;
+use super::rows::{Diagonal, Rows};
 use super::sides::Sides;
 use super::sliced::Sliced;
 use super::strays::Stray;
@@ -11,9 +11,11 @@ use crate::containers::lists::Lists;
 use crate::error::{Error, Result};
 use crate::linalg::NONE;
 use crate::linalg::sparse::GRAIN;
+use crate::linalg::traits::operator::Operator;
 use crate::linalg::vector::unit_scale;
+use crate::ranks::Address;
 use crate::simd::dispatch;
-use crate::system::{LatticeLinks, System};
+use crate::system::{Crossing, LatticeLinks, Seam, System};
 use rayon::prelude::*;
 
 /// Unknowns at the sites of a lattice, perhaps several to a site, with positive links between them.
@@ -29,6 +31,9 @@ pub(super) trait Network: Sync {
 
     fn grounding(&self, i: usize) -> f64;
 
+    /// The links to other ranks, which the two methods below leave out.
+    fn seam(&self) -> &Seam;
+
     /// Visits the neighbours of `i` with the weights of the links to them, and perhaps `i` itself
     /// with a weight of zero.
     fn for_links(&self, i: usize, visit: impl FnMut(usize, f64));
@@ -39,17 +44,30 @@ pub(super) trait Network: Sync {
         self.for_links(i, visit);
     }
 
-    /// The rows of the `unknowns` of one colour, with the diagonal times `margin`, and their strays.
-    fn rows(&self, unknowns: &[u32], colouring: &Colouring, margin: f64) -> (Rows, Vec<Stray>);
+    /// The rows of the `unknowns` of one colour, and their strays.
+    fn rows(
+        &self,
+        unknowns: &[u32],
+        colouring: &Colouring,
+        diagonal: &Diagonal,
+    ) -> (Rows, Vec<Stray>);
 }
 
 pub(super) struct Finest<'a> {
     pub links: &'a LatticeLinks,
     pub groundings: Vec<f64>,
+    seam: &'a Seam,
+    outer_axis: usize,
 }
 
 impl<'a> Finest<'a> {
-    pub fn new(links: &'a LatticeLinks, system: &System) -> Result<Self> {
+    pub fn ungrounded(links: &'a LatticeLinks, system: &'a System) -> Self {
+        let own_axis = links.shape.iter().rposition(|&count| count > 1).unwrap_or(0);
+        let outer_axis = system.ranks().max(own_axis as f64) as usize;
+        Self { links, groundings: Vec::new(), seam: system.seam(), outer_axis }
+    }
+
+    pub fn new(links: &'a LatticeLinks, system: &'a System) -> Result<Self> {
         let mut groundings = vec![0f64; links.len()];
         system.for_groundings(|i, conductance| groundings[i] += conductance);
         if system.grounding().is_none() {
@@ -60,14 +78,16 @@ impl<'a> Finest<'a> {
                 }
             });
         }
-        if !system.is_known_definite() && groundings.iter().any(|&grounding| grounding < 0.0) {
+        if !system.is_known_definite()
+            && system.ranks().any(groundings.iter().any(|&grounding| grounding < 0.0))
+        {
             let cause = "a row of the matrix has a negative sum, as where `b` is negative";
             return Err(Error::unsupported(
                 cause,
                 "use `Amg()` if the matrix is definite, or else `Lu`",
             ));
         }
-        Ok(Self { links, groundings })
+        Ok(Self { groundings, ..Self::ungrounded(links, system) })
     }
 }
 
@@ -81,7 +101,11 @@ impl Network for Finest<'_> {
     }
 
     fn outer_axis(&self) -> usize {
-        self.links.shape.iter().rposition(|&count| count > 1).unwrap_or(0)
+        self.outer_axis
+    }
+
+    fn seam(&self) -> &Seam {
+        self.seam
     }
 
     #[inline(always)]
@@ -99,8 +123,13 @@ impl Network for Finest<'_> {
         self.links.for_links(i, visit);
     }
 
-    fn rows(&self, unknowns: &[u32], colouring: &Colouring, margin: f64) -> (Rows, Vec<Stray>) {
-        let (sides, strays) = Sides::new(self, unknowns, colouring, margin);
+    fn rows(
+        &self,
+        unknowns: &[u32],
+        colouring: &Colouring,
+        diagonal: &Diagonal,
+    ) -> (Rows, Vec<Stray>) {
+        let (sides, strays) = Sides::new(self, unknowns, colouring, diagonal);
         (Rows::Finest(sides), strays)
     }
 
@@ -115,10 +144,11 @@ impl Network for Finest<'_> {
 
 pub(super) struct Coarse {
     /// The links of each unknown, in parts of [`GRAIN`] unknowns.
-    links: Vec<Lists<(u32, f32)>>,
-    groundings: Vec<f64>,
-    positions: Vec<[u32; 3]>,
-    outer_axis: usize,
+    pub links: Vec<Lists<(u32, f32)>>,
+    pub groundings: Vec<f64>,
+    pub positions: Vec<[u32; 3]>,
+    pub outer_axis: usize,
+    pub seam: Seam,
 }
 
 /// Weights summed by the aggregate that they lead to.
@@ -158,7 +188,7 @@ impl Coarse {
         (unit_scale(strongest) * 2f64.powi(70)).min(2f64.powi(1000))
     }
 
-    /// Pᵀ A P × `unit`, where P is 1 on each aggregate.
+    /// Pᵀ A P × `unit`, where P is 1 on each aggregate. It is not yet [joined](Self::join_ranks).
     pub fn new(fine: &impl Network, aggregates: &Aggregates, unit: f64) -> Self {
         let (count, labels) = (aggregates.positions.len(), &aggregates.labels[..]);
         let members = aggregates.members();
@@ -189,7 +219,25 @@ impl Coarse {
             groundings,
             positions: aggregates.positions.clone(),
             outer_axis: fine.outer_axis(),
+            seam: Seam::default(),
         }
+    }
+
+    /// Sums the crossings of the `fine` seam by the aggregates at their ends.
+    pub fn join_ranks(&mut self, fine: &Seam, labels: &[u32], unit: f64) {
+        let (ghost_labels, mut links) = (fine.exchange.fetch(|i| labels[i]), Vec::new());
+        for &Crossing { unknown, ghost, weight } in &fine.crossings {
+            match (labels[unknown as usize], ghost_labels[ghost as usize]) {
+                (NONE, _) => {}
+                (own, NONE) => self.groundings[own as usize] += unit * weight,
+                (own, index) => links.push((
+                    own,
+                    Address { index, ..fine.ghosts[ghost as usize] },
+                    unit * weight,
+                )),
+            }
+        }
+        self.seam = Seam::of_links(fine.ranks(), links);
     }
 }
 
@@ -204,6 +252,10 @@ impl Network for Coarse {
 
     fn outer_axis(&self) -> usize {
         self.outer_axis
+    }
+
+    fn seam(&self) -> &Seam {
+        &self.seam
     }
 
     #[inline(always)]
@@ -223,8 +275,13 @@ impl Network for Coarse {
         }
     }
 
-    fn rows(&self, unknowns: &[u32], colouring: &Colouring, margin: f64) -> (Rows, Vec<Stray>) {
-        let (sliced, strays) = Sliced::new(self, unknowns, colouring, margin);
+    fn rows(
+        &self,
+        unknowns: &[u32],
+        colouring: &Colouring,
+        diagonal: &Diagonal,
+    ) -> (Rows, Vec<Stray>) {
+        let (sliced, strays) = Sliced::new(self, unknowns, colouring, diagonal);
         (Rows::Coarse(sliced), strays)
     }
 }

@@ -5,16 +5,10 @@ use super::cycle::Hierarchy;
 use super::level::Level;
 use super::rows::NO_INPUT;
 use crate::containers::lists::take_front;
-use crate::linalg::traits::operator::Operator;
 use crate::linalg::traits::preconditioner::Reduction;
 use crate::linalg::vector::Values;
 use crate::linalg::{LANES, Lanes};
 use bytemuck::{cast_slice, cast_slice_mut};
-
-pub(super) fn applies(hierarchy: &Hierarchy<'_>, a: &dyn Operator) -> bool {
-    let level = hierarchy.finest();
-    std::ptr::addr_eq(a, hierarchy.system) && level.strays() == 0 && level.black.len() > 0
-}
 
 impl Hierarchy<'_> {
     fn reduce_as<V: Values>(&self, r: &[V], reduced: &mut [V]) {
@@ -24,7 +18,7 @@ impl Hierarchy<'_> {
                 (take_front(&mut work, red.len()), take_front(&mut work, black.len()));
             colouring.split(0, r, r_red, r_black);
             red.rows.scale(NO_INPUT, r_red, |r, (), inverse| r.times(inverse));
-            black.rows.apply(
+            black.apply(
                 r_red,
                 r_black,
                 reduced,
@@ -38,14 +32,14 @@ impl Hierarchy<'_> {
         let Level { red, black, .. } = self.finest();
         self.with_scratch(|mut work: &mut [V]| {
             let x_red = take_front(&mut work, red.len());
-            red.rows.apply(
+            red.apply(
                 x,
                 NO_INPUT,
                 x_red,
                 #[inline(always)]
                 |row| row.pull.times(row.inverse),
             );
-            black.rows.apply(
+            black.apply(
                 x_red,
                 x,
                 y,

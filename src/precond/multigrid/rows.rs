@@ -40,7 +40,7 @@ impl Rows {
         x: &[V],
         input: &[I],
         out: &mut [V],
-        rule: impl Fn(Row<V, I>) -> V + Sync,
+        rule: &(impl Fn(Row<V, I>) -> V + Sync),
     ) {
         // Rows without links still read the first entry.
         let zero = [V::zeroed()];
@@ -49,10 +49,10 @@ impl Rows {
             let input = &input[part * GRAIN..][..out.len()];
             match self {
                 Self::Finest(sides) => {
-                    dispatch!(|simd| sides.apply(simd, part, x, input, out, &rule))
+                    dispatch!(|simd| sides.apply(simd, part, x, input, out, rule))
                 }
                 Self::Coarse(sliced) => {
-                    dispatch!(|simd| sliced.apply(simd, part, x, input, out, &rule))
+                    dispatch!(|simd| sliced.apply(simd, part, x, input, out, rule))
                 }
             }
         });
@@ -82,6 +82,14 @@ impl Rows {
         });
     }
 
+    #[inline]
+    pub fn inverse(&self, row: usize) -> f64 {
+        match self {
+            Self::Finest(sides) => sides.inverse(row),
+            Self::Coarse(sliced) => sliced.inverses[row],
+        }
+    }
+
     pub fn bytes(&self) -> usize {
         match self {
             Self::Finest(sides) => sides.bytes(),
@@ -93,9 +101,24 @@ impl Rows {
 /// The input of a rule that needs none. It takes no memory.
 pub(super) const NO_INPUT: &[()] = &[(); u32::MAX as usize];
 
-#[inline(always)]
-pub(super) fn inverse_of(diagonal: f64) -> f64 {
-    if diagonal > 0.0 { 1.0 / diagonal } else { 0.0 }
+/// What a diagonal has besides the grounding and the links on its own rank.
+pub(super) struct Diagonal {
+    /// For each unknown, or for none.
+    pub crossings: Vec<f64>,
+    /// A factor, by which rounding errs on the definite side.
+    pub margin: f64,
+}
+
+impl Diagonal {
+    #[inline(always)]
+    pub fn beyond(&self, i: usize) -> f64 {
+        self.crossings.get(i).copied().unwrap_or(0.0)
+    }
+
+    #[inline(always)]
+    pub fn invert(&self, sum: f64) -> f64 {
+        if sum > 0.0 { 1.0 / (self.margin * sum) } else { 0.0 }
+    }
 }
 
 /// Works on `out` in numbered parts of [`GRAIN`]. The coarsest levels are too small for threads.

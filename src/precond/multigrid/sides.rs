@@ -5,7 +5,7 @@
 
 use super::level::Colouring;
 use super::network::Finest;
-use super::rows::{Row, inverse_of};
+use super::rows::{Diagonal, Row};
 use super::strays::Stray;
 use crate::containers::buffer::Buffer;
 use crate::linalg::sparse::GRAIN;
@@ -81,7 +81,7 @@ impl Sides {
         finest: &Finest<'_>,
         unknowns: &[u32],
         colouring: &Colouring,
-        margin: f64,
+        rest: &Diagonal,
     ) -> (Self, Vec<Stray>) {
         let (mut offsets, mut kinds) =
             (Buffer::zeroed(unknowns.len()), Buffer::zeroed(unknowns.len()));
@@ -93,7 +93,7 @@ impl Sides {
             dispatch!(|_| for (kind, row) in kinds.iter_mut().zip(number * GRAIN..) {
                 let i = unknowns[row] as usize;
                 let (sides, mut weights) = links.sides(i);
-                let diagonal = groundings[i] + weights.iter().sum::<f64>();
+                let diagonal = groundings[i] + weights.iter().sum::<f64>() + rest.beyond(i);
                 let mut places = [ABSENT; 6];
                 for side in 0..6 {
                     let other = colouring.within(sides[side]) as u32;
@@ -113,8 +113,7 @@ impl Sides {
                 neighbours.push(places);
                 *kind = known.of(weights, diagonal);
             });
-            let inverses =
-                known.diagonals.iter().map(|diagonal| inverse_of(margin * diagonal)).collect();
+            let inverses = known.diagonals.iter().map(|&diagonal| rest.invert(diagonal)).collect();
             let mut part = Part::default();
             dispatch!(|_| part.add_runs(&neighbours, 0, offsets, others));
             (Draft { part, weights: known.weights.clone(), inverses }, strays)

@@ -3,7 +3,7 @@
 
 use super::level::Colouring;
 use super::network::Network;
-use super::rows::{Row, inverse_of};
+use super::rows::{Diagonal, Row};
 use super::strays::Stray;
 use crate::containers::buffer::Buffer;
 use crate::linalg::sparse::GRAIN;
@@ -27,7 +27,7 @@ impl Sliced {
         network: &impl Network,
         unknowns: &[u32],
         colouring: &Colouring,
-        margin: f64,
+        rest: &Diagonal,
     ) -> (Self, Vec<Stray>) {
         let (mut inverses, mut widths) =
             (vec![0.0; unknowns.len()], vec![0; unknowns.len().div_ceil(4)]);
@@ -41,7 +41,7 @@ impl Sliced {
                 for (lane, inverse) in inverses.iter_mut().enumerate() {
                     let row = part * GRAIN + 4 * slice + lane;
                     let i = unknowns[row] as usize;
-                    let (mut next, mut diagonal) = (first, network.grounding(i));
+                    let (mut next, mut diagonal) = (first, network.grounding(i) + rest.beyond(i));
                     network.for_links(
                         i,
                         #[inline(always)]
@@ -58,7 +58,7 @@ impl Sliced {
                             next += 1;
                         },
                     );
-                    *inverse = inverse_of(margin * diagonal);
+                    *inverse = rest.invert(diagonal);
                 }
                 *width = (columns.len() - first) as u32;
             });

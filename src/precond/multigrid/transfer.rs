@@ -78,7 +78,8 @@ impl Transfer {
         Self {
             more_members: Strays::new(more_members, members.len()),
             black_members: Strays::new(black_members, black.len()),
-            black_strays: Strays::new(black_strays, members.len()),
+            black_strays: Strays::new(black_strays, members.len())
+                .with_ghosts(level.black.strays.ghosts().clone()),
             aggregates,
             members,
         }

@@ -31,6 +31,7 @@ impl Field {
         Ok(Self(schema::Field::Array(Raster {
             name: "the array".into(),
             values: Samples::of(values.len(), |place| values[place].into()),
+            stretch: None,
             count: values.len(),
             extent: Extent::Counts(counts.to_vec()),
             coverage: None,

@@ -239,7 +239,7 @@ mod tests {
                     task: Invert(receivers: [[0.1, 0.9], [1.2, 0.4]], truth: Constant(1)))"#
             );
             let memory = MemoryLimit::available();
-            let model = Problem::parse(&text).unwrap().model(memory).unwrap();
+            let model = Problem::parse(&text).unwrap().model(memory, Default::default()).unwrap();
             let (Task::Invert(settings), discrete) =
                 (&model.task, model.space.discretize(&model.equation, memory).unwrap())
             else {

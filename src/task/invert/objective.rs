@@ -64,6 +64,7 @@ impl Survey<'_> {
     pub fn equation(&self, m: &[f64]) -> Equation {
         let values = Arc::new(self.guess.iter().zip(m).map(|(guess, m)| guess * m.exp()).collect());
         let raster = Raster {
+            stretch: None,
             name: "the recovered field".into(),
             values: Samples::Each(values),
             count: m.len(),

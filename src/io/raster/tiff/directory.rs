@@ -2,6 +2,7 @@
 
 use crate::error::Result;
 use crate::io::numbers::{Binary, ByteOrder, damaged};
+use crate::io::raster::Source;
 
 #[derive(Clone, Copy)]
 pub(super) enum Tag {
@@ -39,17 +40,21 @@ pub(super) enum Tag {
 
 #[derive(Clone, Copy)]
 pub(super) struct Directory<'a> {
-    pub file: &'a [u8],
+    pub file: &'a Source,
     pub order: ByteOrder,
     /// The bytes of an offset: 4, or 8 in BigTIFF.
     width: usize,
-    entries: &'a [u8],
+    /// Where its entries start, and their bytes.
+    start: usize,
+    length: usize,
 }
 
 /// The values of one tag.
 #[derive(Clone, Copy)]
 pub(super) struct Values<'a> {
-    bytes: &'a [u8],
+    file: &'a Source,
+    start: usize,
+    length: usize,
     kind: Binary,
     order: ByteOrder,
 }
@@ -58,27 +63,31 @@ impl Values<'_> {
     /// A fraction counts as two.
     pub fn get(self, k: usize) -> Option<f64> {
         let size = self.kind.size();
-        Some(self.kind.value(self.bytes.get(k.checked_mul(size)?..)?.get(..size)?, self.order))
+        if k >= self.length / size {
+            return None;
+        }
+        Some(self.kind.value(&self.file.get(self.start + k * size, size)?, self.order))
     }
 }
 
 /// All directories of the main chain.
-pub(super) fn directories(file: &[u8]) -> Result<Vec<Directory<'_>>> {
+pub(super) fn directories(file: &Source) -> Result<Vec<Directory<'_>>> {
     chain(file).ok_or_else(|| damaged("it is truncated, or its list of pages is broken"))
 }
 
-fn chain(file: &[u8]) -> Option<Vec<Directory<'_>>> {
-    let order = if file[0] == b'M' { ByteOrder::Big } else { ByteOrder::Little };
-    let number =
-        |at: usize, size: usize| Some(order.unsigned(file.get(at..)?.get(..size)?) as usize);
+fn chain(file: &Source) -> Option<Vec<Directory<'_>>> {
+    let order = if file.get(0, 1)?[0] == b'M' { ByteOrder::Big } else { ByteOrder::Little };
+    let number = |at: usize, size: usize| Some(order.unsigned(&file.get(at, size)?) as usize);
     let (count_width, width) = if number(2, 2)? == 43 { (8, 8) } else { (2, 4) };
     let (mut directories, mut budget, mut next) = (Vec::new(), file.len(), number(width, width)?);
     while next != 0 {
         let length = number(next, count_width)?.checked_mul(4 + 2 * width)?;
         // Directories that loop or overlap add up to more than the file.
         budget = budget.checked_sub(length)?.checked_sub(count_width + width)?;
-        let entries = file.get(next + count_width..)?.get(..length).filter(|_| length > 0)?;
-        directories.push(Directory { file, order, width, entries });
+        if length == 0 {
+            return None;
+        }
+        directories.push(Directory { file, order, width, start: next + count_width, length });
         next = number(next + count_width + length, width)?;
     }
     Some(directories).filter(|directories| !directories.is_empty())
@@ -88,8 +97,11 @@ impl<'a> Directory<'a> {
     /// Values that lie beyond the end of the file are left out.
     pub fn values(self, tag: Tag) -> Option<Values<'a>> {
         let Self { order, width, .. } = self;
-        let mut entries = self.entries.chunks_exact(4 + 2 * width);
-        let entry = entries.find(|entry| order.unsigned(&entry[..2]) == tag as u64)?;
+        let (entries, size) = (self.file.get(self.start, self.length)?, 4 + 2 * width);
+        let number = entries
+            .chunks_exact(size)
+            .position(|entry| order.unsigned(&entry[..2]) == tag as u64)?;
+        let entry = &entries[number * size..][..size];
         let (kind, parts) = match order.unsigned(&entry[2..4]) {
             3 | 8 => (Binary::U16, 1),
             4 | 9 | 13 => (Binary::U32, 1),
@@ -101,12 +113,10 @@ impl<'a> Directory<'a> {
         };
         let (count, place) = entry[4..].split_at(width);
         let length = (order.unsigned(count) as usize).saturating_mul(parts * kind.size());
-        let bytes = if length <= width {
-            place
-        } else {
-            self.file.get(order.unsigned(place) as usize..)?
-        };
-        Some(Values { bytes: &bytes[..length.min(bytes.len())], kind, order })
+        let inline = self.start + (number + 1) * size - width;
+        let start = if length <= width { inline } else { order.unsigned(place) as usize };
+        let length = length.min(self.file.len().checked_sub(start)?);
+        Some(Values { file: self.file, start, length, kind, order })
     }
 
     pub fn real(self, tag: Tag, k: usize) -> Option<f64> {
@@ -118,7 +128,7 @@ impl<'a> Directory<'a> {
     }
 
     pub fn text(self, tag: Tag) -> String {
-        let bytes = self.values(tag).map_or(&[][..], |values| values.bytes);
-        String::from_utf8_lossy(bytes).trim_end_matches('\0').into()
+        let bytes = self.values(tag).and_then(|values| self.file.get(values.start, values.length));
+        String::from_utf8_lossy(&bytes.unwrap_or_default()).trim_end_matches('\0').into()
     }
 }

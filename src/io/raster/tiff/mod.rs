@@ -7,7 +7,7 @@ mod directory;
 mod page;
 
 use super::contents::grey_of;
-use super::{Contents, Request};
+use super::{Contents, Request, Source};
 use crate::error::{Error, Result};
 use crate::field::Extent;
 use crate::io::numbers::{damaged, parse_real, total, truncated};
@@ -20,7 +20,7 @@ use rayon::prelude::*;
 const REDUCED: usize = 1;
 const MASK: usize = 4;
 
-pub(super) fn read(file: &[u8], request: &Request<'_>) -> Result<Contents> {
+pub(super) fn read(file: &Source, request: &Request<'_>) -> Result<Contents> {
     let mut directories = directories(file)?;
     let role = |directory: &Directory<'_>| directory.number_or(Tag::NewSubfileType, 0);
     let is_preview = |directory: &Directory<'_>| {
@@ -42,7 +42,7 @@ pub(super) fn read(file: &[u8], request: &Request<'_>) -> Result<Contents> {
     };
     let counts = if planes > 1 { vec![width, height, planes] } else { vec![width, height] };
     let contents =
-        Contents::binary(bytes, first.kind, first.directory.order, Extent::Counts(counts));
+        Contents::binary(bytes, first.kind, first.directory.order, Extent::Counts(counts)).shared();
     let mut contents =
         Contents { notes: description.notes, ..contents }.with_spacing(&description.spacing);
     if !masks.is_empty() {
@@ -71,19 +71,21 @@ fn pages_of<'a>(directories: &[Directory<'a>]) -> Result<Vec<Page<'a>>> {
     Ok(pages)
 }
 
+/// This rank's share of the pages.
 fn decode(pages: &[Page<'_>], request: &Request<'_>) -> Result<Vec<u8>> {
     let (first, held) = (&pages[0], pages[0].directory.file.len());
     let least = pages.iter().fold(0usize, |sum, page| sum.saturating_add(page.least_bytes()));
     if least > held {
         return Err(truncated(least, held, "bytes at the least"));
     }
-    let per_page = total(&first.shape)?;
+    let (per_page, share) = (total(&first.shape)?, request.ranks.share(pages.len()));
+    let pages = &pages[share.clone()];
     let largest = pages.iter().map(Page::working_samples).max().unwrap_or(0);
     let at_work = largest.saturating_mul(2 * pages.len().min(rayon::current_num_threads()));
     request.reserve(total(&[per_page, pages.len()])?.saturating_add(at_work), first.kind)?;
     let mut bytes = vec![0; per_page * pages.len() * first.kind.size()];
-    let parts = bytes.par_chunks_mut(per_page * first.kind.size()).zip(pages).enumerate();
-    let failure = parts.find_map_first(|(number, (part, page))| {
+    let parts = bytes.par_chunks_mut(per_page * first.kind.size()).zip(pages).zip(share);
+    let failure = parts.find_map_first(|((part, page), number)| {
         let copied = page.pixels().map(|pixels| part.copy_from_slice(&pixels));
         copied.err().map(|error| error.about(format_args!("page {}", number + 1)))
     });
@@ -93,13 +95,16 @@ fn decode(pages: &[Page<'_>], request: &Request<'_>) -> Result<Vec<u8>> {
 /// ImageJ lists only the first page of a large stack, and the others follow its pixels.
 fn behind_one_directory(first: &Page<'_>, planes: usize, request: &Request<'_>) -> Result<Vec<u8>> {
     let start = first.plain_start().ok_or_else(|| truncated(planes, 1, "pages"))?;
-    let samples = total(&[first.shape[0], first.shape[1], first.channels, planes])?;
-    let (rest, length) =
-        (first.directory.file.get(start..).unwrap_or(&[]), samples * first.kind.size());
-    let pixels =
-        rest.get(..length).ok_or_else(|| truncated(length, rest.len(), "bytes of pixels"))?;
-    request.reserve(samples, first.kind)?;
-    grey_of(pixels.to_vec(), first.channels, first.kind.size())
+    let per_plane = total(&[first.shape[0], first.shape[1], first.channels])?;
+    let (file, size) = (first.directory.file, first.kind.size());
+    let (rest, length) = (file.len().saturating_sub(start), total(&[per_plane, planes])? * size);
+    if rest < length {
+        return Err(truncated(length, rest, "bytes of pixels"));
+    }
+    let share = request.ranks.share(planes);
+    request.reserve(per_plane * share.len(), first.kind)?;
+    let [from, to] = [share.start, share.end].map(|plane| start + plane * per_plane * size);
+    grey_of(file.part(from..to)?.into_owned(), first.channels, size)
 }
 
 /// Puts the image as a viewer shows it.

@@ -5,6 +5,7 @@ use super::directory::{Directory, Tag};
 use crate::error::{Error, Result};
 use crate::io::numbers::{Binary, ByteOrder, damaged, total, truncated};
 use crate::io::raster::contents::{grey_of, several_channels, unpack_bits};
+use std::borrow::Cow;
 
 pub(super) struct Page<'a> {
     pub directory: Directory<'a>,
@@ -104,12 +105,10 @@ impl<'a> Page<'a> {
             (self.directory.order, self.kind.size(), self.chunk[0] * self.interleaved);
         let row_length = (count * self.bits).div_ceil(8);
         let (mut packed, mut bytes) = (self.stored(number)?, vec![0; rows * row_length]);
-        let reversed: Vec<u8>;
         if self.directory.number_or(Tag::FillOrder, 1) == 2 {
-            reversed = packed.iter().map(|byte| byte.reverse_bits()).collect();
-            packed = &reversed;
+            packed = packed.iter().map(|byte| byte.reverse_bits()).collect();
         }
-        if !self.codec.decode(packed, self.chunk[0], &mut bytes) {
+        if !self.codec.decode(&packed, self.chunk[0], &mut bytes) {
             return Err(damaged("its pixels are truncated or damaged"));
         }
         let is_whole = self.bits == 8 * size;
@@ -145,20 +144,23 @@ impl<'a> Page<'a> {
         Ok(samples)
     }
 
-    fn stored(&self, number: usize) -> Result<&'a [u8]> {
+    fn stored(&self, number: usize) -> Result<Cow<'a, [u8]>> {
         let find = |tile, strip| {
             self.directory.values(tile).or_else(|| self.directory.values(strip))?.get(number)
         };
         let start = find(Tag::TileOffsets, Tag::StripOffsets)
             .ok_or_else(|| damaged("it is truncated: a strip or tile is not listed"))?;
-        let rest = self.directory.file.get(start as usize..).unwrap_or(&[]);
-        let length = find(Tag::TileByteCounts, Tag::StripByteCounts)
-            .map_or(rest.len(), |length| length as usize);
+        let rest = self.directory.file.len().saturating_sub(start as usize);
+        let length =
+            find(Tag::TileByteCounts, Tag::StripByteCounts).map_or(rest, |length| length as usize);
         if start == 0.0 {
             let remedy = "write all of them, as by `gdal_translate -co SPARSE_OK=FALSE`";
             return Err(Error::input("it is sparse: some strips or tiles are left out", remedy));
         }
-        rest.get(..length).ok_or_else(|| truncated(length, rest.len(), "bytes in a strip or tile"))
+        self.directory
+            .file
+            .get(start as usize, length)
+            .ok_or_else(|| truncated(length, rest, "bytes in a strip or tile"))
     }
 }
 

@@ -1,42 +1,48 @@
 //! Block elimination of each cell's interior (section 2.1 of the paper).
 
 use super::leaves::eliminate_leaves;
-use super::level::{Active, Below, Failure, Level};
+use super::level::{Active, Failure, Level};
 use super::summary::front_entries;
 use super::tasks::{ChildRow, Run, Scratch};
 use crate::containers::buffer::Buffer;
 use crate::containers::lists::{split_by, take_front};
+use crate::containers::slabs::Lifetime;
 use crate::linalg::dense::panel::PANEL;
 use crate::linalg::dense::{self, LogProduct, NotPositive, Packed, Update, view, view_mut};
-use crate::precond::hierarchical::layout::{Shape, Shapes, Slots, Stage};
+use crate::precond::hierarchical::layout::{Remains, Shape, Shapes, Slots, Stage, Wave};
 use crate::simd::Stored;
 use faer::MatRef;
 use faer::reborrow::{Reborrow, ReborrowMut};
-use std::ops::Range;
 
-/// Eliminates the interiors of `cells`, and leaves their Schur complements as their fronts.
-pub(super) fn eliminate<T: Stored>(
-    level: &mut Level<'_, T>,
-    cells: Range<usize>,
-) -> Result<(), Failure> {
+/// Eliminates the interiors of a wave's cells, and leaves their Schur complements as their fronts.
+pub(super) fn eliminate<T: Stored>(level: &mut Level<'_, T>, wave: &Wave) -> Result<(), Failure> {
     let Level { inputs, active: Active { shapes, slots, fronts, .. }, memory, .. } = level;
-    memory
-        .add_fronts(fronts, cells.clone().map(|cell| front_entries(inputs.recipe, shapes, cell)))?;
-    let Some(below) = &mut level.below else { return eliminate_leaves(level, cells) };
+    let (cells, list) = (wave.eliminated.clone(), wave.eliminated_list());
+    if cells.is_empty() {
+        return Ok(());
+    }
+    let mut passing = list.clone();
+    passing.retain(|cell| wave.lingering.binary_search(cell).is_err());
+    for (cells, lifetime) in [(&passing, Lifetime::Usual), (&wave.lingering, Lifetime::Long)] {
+        let lengths = cells.iter().map(|&cell| front_entries(inputs.recipe, shapes, cell as usize));
+        memory.add_fronts(fronts, cells, lifetime, lengths)?;
+    }
+    let Some(below) = &mut level.below else { return eliminate_leaves(level, wave) };
 
     let starts = &shapes.panel_starts[cells.start..=cells.end];
     let panels = split_by(
         &mut level.steps.panels[starts[0]..],
         starts.windows(2).map(|ends| ends[1] - ends[0]),
     );
-    let tasks = cells.clone().zip(fronts.split(cells.clone())).zip(panels);
+    let tasks = cells.clone().zip(fronts.split(&list)).zip(panels);
     let tasks = tasks.map(|((cell, front), panels)| Cell { shapes, slots, cell, front, panels });
     let run =
         |cell: Cell<'_, T>, pivots: &mut _, scratch: &mut _| cell.eliminate(below, pivots, scratch);
     level.log_determinant += inputs.workers.run_with_pivots(tasks.collect(), run)?;
 
-    let children = below.children.items_of(cells).iter().map(|&child| child as usize);
-    memory.release_fronts(&mut below.active.fronts, children);
+    let children =
+        below.children.items_of(cells).iter().map(|&child| below.front_of[child as usize] as usize);
+    memory.release_fronts(&mut below.fronts, children);
     Ok(())
 }
 
@@ -53,7 +59,7 @@ impl<T: Stored> Cell<'_, T> {
     /// Sums the fronts of the children into [A_II A_IB; A_BI A_BB], and factors its first columns.
     fn eliminate(
         mut self,
-        below: &Below,
+        below: &Remains,
         pivots: &mut LogProduct,
         scratch: &mut Scratch,
     ) -> Result<(), NotPositive> {
@@ -68,9 +74,9 @@ impl<T: Stored> Cell<'_, T> {
         matrix.columns.fill(0.0);
         matrix.front.fill(0.0);
         for &child in &below.children[self.cell] {
-            self.place_child(&below.active, child as usize, &mut scratch.runs);
+            self.place_child(below, child as usize, &mut scratch.runs);
             matrix.extend_add(
-                &below.active.fronts[child as usize],
+                &below.fronts[below.front_of[child as usize] as usize],
                 &scratch.runs,
                 &mut scratch.rows,
             );
@@ -92,12 +98,12 @@ impl<T: Stored> Cell<'_, T> {
     }
 
     /// Lists the groups of a child in the order of this cell, whose interior comes before its front.
-    fn place_child(&self, below: &Active, child: usize, runs: &mut Vec<Run>) {
+    fn place_child(&self, below: &Remains, child: usize, runs: &mut Vec<Run>) {
         let (interior, mut in_child) = (self.shapes.of(self.cell).interior, 0);
         runs.clear();
-        for &group in &below.shapes.grouping.groups_of_cell[child] {
+        for &group in &below.items_of_child[child] {
             let slot = self.slots.of_items[group as usize] as usize;
-            let size = below.groups.ranks[group as usize].kept;
+            let size = below.sizes[group as usize];
             if size > 0 {
                 let mut row = slot - self.slots.of_interiors[self.cell];
                 if row >= interior {

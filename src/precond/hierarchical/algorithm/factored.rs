@@ -2,15 +2,17 @@
 
 use super::level::{Active, Level};
 use super::origins::Origins;
+use crate::linalg::NONE;
 use crate::linalg::traits::preconditioner;
 use crate::precond::hierarchical::factor::{LevelSteps, Routes, Steps};
 use crate::precond::hierarchical::recipe::{Compression, Recipe};
+use crate::ranks::Ranks;
 use crate::simd::Stored;
 use std::time::Instant;
 
 pub(crate) struct Factored<T> {
     pub steps: Steps<T>,
-    /// log det F, for the scaled matrix.
+    /// This rank's part of log det F, for the scaled matrix.
     pub log_determinant: f64,
     pub table: Vec<preconditioner::Level>,
     origins: Origins,
@@ -18,9 +20,9 @@ pub(crate) struct Factored<T> {
 }
 
 impl<T: Stored> Factored<T> {
-    pub(super) fn new(scale: f64) -> Self {
+    pub(super) fn new(scale: f64, ranks: Ranks) -> Self {
         Self {
-            steps: Steps { levels: Vec::new(), slots: Vec::new(), scale },
+            steps: Steps { levels: Vec::new(), slots: Vec::new(), scale, ranks },
             log_determinant: 0.0,
             table: Vec::new(),
             origins: Origins::default(),
@@ -34,17 +36,22 @@ impl<T: Stored> Factored<T> {
         let mut steps =
             std::mem::replace(&mut level.steps, LevelSteps::new(Routes::default(), 0, 0));
         complete(&mut steps, active);
-        let item_slots = std::mem::take(&mut active.slots.of_items);
+        let mut item_slots = std::mem::take(&mut active.slots.of_items);
         if let Some(below) = self.steps.levels.last_mut() {
             for (group, slot) in below.routes.groups_mut().zip(item_slots) {
-                group.target = slot;
+                if slot == NONE {
+                    group.kept = 0;
+                } else {
+                    group.target = slot;
+                }
             }
         } else {
+            item_slots.truncate(level.arrivals.first);
             self.steps.slots = item_slots;
         }
         self.table.push(preconditioner::Level {
-            unknowns: steps.routes.unknowns(),
-            bytes: steps.bytes(),
+            unknowns: inputs.ranks.total(steps.routes.unknowns()),
+            bytes: inputs.ranks.total(steps.bytes()),
             active: self.origins.advance(inputs.recipe, active, steps.routes.unknowns()),
             seconds: std::mem::replace(&mut self.clock, Instant::now()).elapsed().as_secs_f64(),
             ..describe_ranks(inputs.recipe, active)
@@ -62,8 +69,8 @@ fn complete<T: Stored>(steps: &mut LevelSteps<T>, active: &Active) {
         group.kept = rank.kept;
     }
     if let Some(corrections) = &mut steps.corrections {
-        corrections.kept_halo = active.slots.kept_halo(ranks);
-        corrections.near_halo = active.slots.near_halo(ranks);
+        corrections.kept_halo = active.slots.kept_halo(&active.sharing, ranks);
+        corrections.near_halo = active.slots.near_halo(&active.sharing, ranks);
     }
     if active.shapes.are_leaves {
         for chunk in &mut steps.routes.chunks {
@@ -73,19 +80,21 @@ fn complete<T: Stored>(steps: &mut LevelSteps<T>, active: &Active) {
 }
 
 fn describe_ranks(recipe: &Recipe<'_>, active: &Active) -> preconditioner::Level {
-    let Active { shapes, groups, .. } = active;
-    let (mut count, mut sum, mut largest) = (0, 0, None);
-    for group in 0..shapes.groups() {
+    let (Active { shapes, groups, .. }, ranks) = (active, active.sharing.ranks());
+    let (mut count, mut sum, mut largest) = (0, 0, 0);
+    for group in 0..shapes.grouping.own_groups() {
         if recipe.compression == Compression::Orthogonal || shapes.grouping.is_face(group) {
             count += 1;
             sum += groups.kept(group);
-            largest = largest.max(Some(groups.kept(group)));
+            largest = largest.max(groups.kept(group));
         }
     }
+    let [cells, count, sum] = ranks.sums([shapes.cells(), count, sum].map(|count| count as f64));
+    let largest = ranks.max(largest as f64) as usize;
     preconditioner::Level {
-        cells: Some(shapes.cells()),
-        mean_rank: largest.map(|_| sum as f64 / f64::from(count)),
-        max_rank: largest,
+        cells: Some(cells as usize),
+        mean_rank: (count > 0.0).then_some(sum / count),
+        max_rank: (count > 0.0).then_some(largest),
         ..Default::default()
     }
 }

@@ -7,7 +7,7 @@ use crate::linalg::dense::envelope::{Entry, Envelope, FourVectors};
 use crate::linalg::dense::{LogProduct, Packed};
 use crate::precond::definite::Definite;
 use crate::precond::hierarchical::factor::{Batch, Coupling, LeafBatch, Link, OuterRows, Routes};
-use crate::precond::hierarchical::layout::{Shapes, Slots};
+use crate::precond::hierarchical::layout::{Arrivals, Shapes, Slots, Wave};
 use crate::simd::{LANES, Lanes, Simd, Stored, dispatch_wide};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -17,11 +17,14 @@ const JOINED_BYTES: usize = 12 << 20;
 
 pub(super) fn eliminate_leaves<T: Stored>(
     level: &mut Level<'_, T>,
-    cells: Range<usize>,
+    wave: &Wave,
 ) -> Result<(), Failure> {
-    let Level { inputs, active: Active { shapes, slots, fronts, .. }, steps, memory, .. } = level;
-    let reduces = inputs.recipe.reduces;
-    let leaves = Leaves { matrix: inputs.matrix, shapes, slots, routes: &steps.routes, reduces };
+    let Level {
+        inputs, arrivals, active: Active { shapes, slots, fronts, .. }, steps, memory, ..
+    } = level;
+    let (cells, reduces) = (wave.eliminated.clone(), inputs.recipe.reduces);
+    let leaves =
+        Leaves { matrix: inputs.matrix, arrivals, shapes, slots, routes: &steps.routes, reduces };
     let batches: Vec<_> = chunks(cells.clone(), LANES).collect();
     let (count, is_last) = (batches.len(), cells.end == shapes.cells());
     let run = |(fronts, cells): (&mut [&mut [f64]], Range<usize>)| {
@@ -36,7 +39,7 @@ pub(super) fn eliminate_leaves<T: Stored>(
         Ok((batch, pivots.value()))
     };
     let done: Result<Vec<_>, Failure> =
-        fronts.split(cells).par_chunks_mut(LANES).zip(batches).map(run).collect();
+        fronts.split(&wave.eliminated_list()).par_chunks_mut(LANES).zip(batches).map(run).collect();
     for (batch, log_pivots) in done? {
         memory.charge(batch.bytes())?;
         level.log_determinant += log_pivots;
@@ -53,6 +56,7 @@ pub(super) fn eliminate_leaves<T: Stored>(
 /// What the leaves are assembled from.
 struct Leaves<'a> {
     matrix: &'a Definite<'a>,
+    arrivals: &'a Arrivals,
     shapes: &'a Shapes,
     slots: &'a Slots,
     routes: &'a Routes,
@@ -100,6 +104,21 @@ impl Leaves<'_> {
         assembled
     }
 
+    /// Visits the entries of an unknown's row, with the slots of their columns.
+    #[inline(always)]
+    fn for_entries(&self, unknown: u32, mut visit: impl FnMut(usize, f64)) {
+        let slots = &self.slots.of_items;
+        if let Some(number) = (unknown as usize).checked_sub(self.arrivals.first) {
+            for &(j, value) in &self.arrivals.rows[number] {
+                visit(slots[j as usize] as usize, value);
+            }
+        } else {
+            for (j, value) in self.matrix.row(unknown as usize) {
+                visit(slots[j] as usize, value);
+            }
+        }
+    }
+
     /// Sorts the rows that a leaf owns into A_II, A_BI and A_BB. An entry between two leaves belongs
     /// to the earlier one.
     fn assemble_leaf(&self, cell: usize, front: &mut [f64], assembled: &mut Assembled) {
@@ -112,20 +131,21 @@ impl Leaves<'_> {
             row if row < owned.len() => row,
             _ => slots.row_of(shapes, cell, slot),
         };
-        let neighbours = |unknown: u32| {
-            self.matrix.row(unknown as usize).map(|(j, value)| (slots.of_items[j] as usize, value))
-        };
 
         for (row, &unknown) in (0..).zip(&shapes.interiors[cell]) {
-            for (slot, value) in neighbours(unknown) {
-                let column = slot - first_interior;
-                if column >= n {
-                    let front_row = row_in_front(slot) as u32;
-                    assembled.couplings.push(FrontEntry { lane, row, front_row, value });
-                } else if column <= row as usize {
-                    assembled.interiors.push(Entry { lane, row, column: column as u32, value });
-                }
-            }
+            self.for_entries(
+                unknown,
+                #[inline(always)]
+                |slot, value| {
+                    let column = slot - first_interior;
+                    if column >= n {
+                        let front_row = row_in_front(slot) as u32;
+                        assembled.couplings.push(FrontEntry { lane, row, front_row, value });
+                    } else if column <= row as usize {
+                        assembled.interiors.push(Entry { lane, row, column: column as u32, value });
+                    }
+                },
+            );
         }
 
         let (form, front_slots) = (shapes.form(cell), slots.of_front(shapes, self.routes, cell));
@@ -136,15 +156,20 @@ impl Leaves<'_> {
         front[..form.entries()].fill(0.0);
         for (column, &unknown) in owned.iter().enumerate() {
             let entries = &mut front[form.origin(column)..];
-            for (slot, value) in
-                neighbours(unknown).filter(|&(slot, _)| slot >= first_owned + column)
-            {
-                let row = row_in_front(slot);
-                entries[row] += value;
-                if self.reduces && row > column {
-                    links.push(Link { slots: [front_slots[column], front_slots[row]], value });
-                }
-            }
+            self.for_entries(
+                unknown,
+                #[inline(always)]
+                |slot, value| {
+                    if slot < first_owned + column {
+                        return;
+                    }
+                    let row = row_in_front(slot);
+                    entries[row] += value;
+                    if self.reduces && row > column {
+                        links.push(Link { slots: [front_slots[column], front_slots[row]], value });
+                    }
+                },
+            );
             if self.reduces {
                 diagonal.push(entries[column]);
             }

@@ -2,35 +2,33 @@
 
 use super::coupling::Survivors;
 use super::tasks::Workers;
-use crate::containers::lists::Lists;
 use crate::linalg::dense::NotPositive;
-use crate::partition::{CellTree, Grouping, Regrouping};
+use crate::partition::{Ancestry, CellNames};
 use crate::precond::definite::Definite;
 use crate::precond::hierarchical::factor::{Corrections, LevelSteps};
 use crate::precond::hierarchical::layout::{
-    Fronts, Groups, Items, Memory, Shapes, Shortage, Slots, Wave, waves,
+    Arrivals, Finished, Formed, Fronts, Groups, Items, Memory, Remains, Shapes, Sharing, Shortage,
+    Slots, Wave, form_finest, waves,
 };
 use crate::precond::hierarchical::recipe::{Order, Recipe};
+use crate::ranks::Ranks;
 use crate::simd::Stored;
 
 /// What all levels are built from.
 pub(super) struct Inputs<'a> {
     pub recipe: &'a Recipe<'a>,
     pub matrix: &'a Definite<'a>,
+    pub ancestry: Ancestry,
+    pub ranks: Ranks,
     pub workers: Workers,
-}
-
-impl<'a> Inputs<'a> {
-    pub fn new(recipe: &'a Recipe<'a>, matrix: &'a Definite<'a>) -> Self {
-        Self { recipe, matrix, workers: Workers::default() }
-    }
 }
 
 pub(super) struct Level<'a, T> {
     pub inputs: &'a Inputs<'a>,
     /// Counted from the finest level, which has nothing below it.
     pub depth: usize,
-    pub below: Option<Below>,
+    pub below: Option<Remains>,
+    pub arrivals: Arrivals,
     pub active: Active,
     /// The fronts once they are restricted to the unknowns that are kept.
     pub kept: Fronts,
@@ -41,25 +39,32 @@ pub(super) struct Level<'a, T> {
 
 /// The active matrix of a level.
 pub(super) struct Active {
+    pub cells: CellNames,
     pub shapes: Shapes,
     pub slots: Slots,
+    pub sharing: Sharing,
     pub fronts: Fronts,
     pub groups: Groups,
     pub survivors: Survivors,
-}
-
-/// What the level below has left.
-pub(super) struct Below {
-    /// Its fronts hold only the unknowns that were kept.
-    pub active: Active,
-    /// Its cells, by parent.
-    pub children: Lists,
 }
 
 pub(super) enum Failure {
     NotPositive,
     /// The set-up would need this many bytes.
     Memory(usize),
+    /// Another rank has failed.
+    Elsewhere,
+}
+
+impl Failure {
+    /// Fails on all ranks, or on none.
+    pub fn agree<T>(ranks: Ranks, result: Result<T, impl Into<Self>>) -> Result<T, Self> {
+        let has_failed = ranks.any(result.is_err());
+        match result {
+            Ok(_) if has_failed => Err(Self::Elsewhere),
+            result => result.map_err(Into::into),
+        }
+    }
 }
 
 impl From<NotPositive> for Failure {
@@ -75,77 +80,78 @@ impl From<Shortage> for Failure {
 }
 
 impl<'a, T: Stored> Level<'a, T> {
+    /// `owners` and `leaves` are those of the cell tree.
     pub fn of_leaves(
         inputs: &'a Inputs<'a>,
-        tree: &CellTree,
+        owners: Vec<u32>,
+        leaves: &[u32],
         memory: usize,
-    ) -> Result<Self, Shortage> {
-        let regrouping = Grouping::of_leaves(inputs.matrix.rows, tree);
-        Self::new(inputs, 0, regrouping, None, Memory::within(memory))
+    ) -> Result<Self, Failure> {
+        inputs.ranks.enter_level(Some(0));
+        let formed = form_finest(inputs.matrix, inputs.recipe, owners, leaves, &inputs.ancestry);
+        Failure::agree(inputs.ranks, Self::new(inputs, 0, formed, None, Memory::within(memory)))
     }
 
-    /// The next level, whose cells are the `parents` of these.
-    pub fn merge_cells(self, parents: &[u32]) -> Result<Self, Shortage> {
-        let regrouping = self.active.shapes.grouping.coarsen(parents);
-        let children = Lists::positions_by_key(regrouping.grouping.cells(), parents);
-        let mut active = Active { fronts: self.kept, ..self.active };
-        active.groups.finish();
-        drop(self.below);
-        Self::new(
-            self.inputs,
-            self.depth + 1,
-            regrouping,
-            Some(Below { active, children }),
-            self.memory,
-        )
+    /// The next level, whose cells are the parents of these.
+    pub fn merge_cells(self) -> Result<Self, Failure> {
+        let Self { inputs, depth, below, active, kept: fronts, mut memory, .. } = self;
+        let Active { cells, shapes, slots, sharing, groups, .. } = active;
+        drop(below);
+        inputs.ranks.enter_level(Some(depth + 1));
+        let finished = Finished {
+            depth,
+            cells,
+            shapes,
+            sharing,
+            first_slots: slots.of_groups,
+            groups,
+            fronts,
+        };
+        let (below, formed) = finished.merge_cells(&inputs.ancestry, &mut memory);
+        Failure::agree(inputs.ranks, Self::new(inputs, depth + 1, formed, Some(below), memory))
     }
 
     fn new(
         inputs: &'a Inputs<'a>,
         depth: usize,
-        regrouping: Regrouping,
-        below: Option<Below>,
+        Formed { cells, regrouping, arrivals }: Formed,
+        below: Option<Remains>,
         mut memory: Memory,
     ) -> Result<Self, Shortage> {
-        let recipe = inputs.recipe;
-        let items = below.as_ref().map_or(Items::Unknowns(inputs.matrix.rows.len()), Below::items);
+        let (Inputs { recipe, ancestry, ranks, .. }, items) =
+            (inputs, Items { remains: below.as_ref(), arrivals: &arrivals });
         let shapes = Shapes::new(regrouping, items);
-        let (slots, routes) = Slots::new(&shapes, items);
-        let (panels, squares) =
-            (shapes.panel_starts[shapes.cells()], shapes.square_starts[shapes.groups()]);
+        let (slots, mut routes) = Slots::new(*ranks, &shapes, items);
+        let sharing =
+            Sharing::new((*ranks, ancestry, depth), &cells, &shapes, &arrivals, &slots.of_groups);
+        routes.halo = slots.halo_of(&sharing, |group| 0..shapes.size(group));
+
+        let panels = shapes.panel_starts[shapes.cells()];
+        let squares = shapes.square_starts[shapes.grouping.own_groups()];
         memory.charge((panels + squares) * size_of::<T>() + scratch_bytes(&shapes))?;
         let mut steps = LevelSteps::new(routes, panels, squares);
         if recipe.order == Order::Second {
-            steps.corrections = Some(Corrections::new());
+            steps.corrections = Some(Corrections::new(shapes.cells()));
         }
         let (groups, survivors) = (Groups::new(recipe, &shapes), Survivors::new(recipe, &shapes));
         memory.charge(groups.bytes() + steps.routes.bytes() + 32 * slots.of_items.len())?;
-        let active = Active { shapes, slots, fronts: Fronts::default(), groups, survivors };
+        let [fronts, kept] = Default::default();
+        let active = Active { cells, shapes, slots, sharing, fronts, groups, survivors };
         Ok(Self {
             inputs,
             depth,
             below,
+            arrivals,
             active,
-            kept: Fronts::default(),
+            kept,
             steps,
             log_determinant: 0.0,
             memory,
         })
     }
 
-    pub fn waves(&self) -> Vec<Wave> {
+    pub fn waves(&self) -> (Vec<Wave>, Wave) {
         waves(&self.active.shapes, self.inputs.recipe.merging)
-    }
-}
-
-impl Below {
-    fn items(&self) -> Items<'_> {
-        Items::Groups {
-            grouping: &self.active.shapes.grouping,
-            first_slots: &self.active.slots.of_groups,
-            ranks: &self.active.groups.ranks,
-            children: &self.children,
-        }
     }
 }
 

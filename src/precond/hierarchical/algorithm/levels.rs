@@ -7,6 +7,7 @@ use super::restrict::restrict;
 use super::rotate::rotate;
 use super::scale::{choose_scalings, scale};
 use super::skeletonize::skeletonize;
+use super::tasks::Workers;
 use crate::error::{Error, ErrorKind, Result};
 use crate::partition::CellTree;
 use crate::precond::Context;
@@ -21,50 +22,63 @@ pub(crate) fn factor<T: Stored>(
     recipe: &Recipe<'_>,
     context: &Context<'_>,
 ) -> Result<Factored<T>> {
-    let inputs = Inputs::new(recipe, matrix);
-    let mut factored = Factored::new(matrix.scale);
-    if tree.leaves > 0 {
-        let done = factor_levels(&inputs, tree, context, &mut factored);
-        done.map_err(|failure| explain(failure, recipe, context, factored.table.len()))?;
+    let (CellTree { owners, leaves, ancestry }, ranks) = (tree, matrix.seam.ranks());
+    let inputs = Inputs { recipe, matrix, ancestry, ranks, workers: Workers::default() };
+    let mut factored = Factored::new(matrix.scale, ranks);
+    if ranks.any(!leaves.is_empty()) {
+        let finest = Level::of_leaves(&inputs, owners, &leaves, context.memory);
+        let done = finest.and_then(|finest| factor_levels(finest, context, &mut factored));
+        let error =
+            done.err().and_then(|failure| explain(failure, recipe, context, factored.table.len()));
+        ranks.agree(error.map_or(Ok(()), Err))?;
     }
     Ok(factored)
 }
 
 fn factor_levels<T: Stored>(
-    inputs: &Inputs<'_>,
-    tree: CellTree,
+    mut level: Level<'_, T>,
     context: &Context<'_>,
     factored: &mut Factored<T>,
 ) -> Result<(), Failure> {
-    let mut level = Level::of_leaves(inputs, &tree, context.memory)?;
-    // The rest of the tree is freed.
-    let CellTree { parents, .. } = { tree };
+    let (ranks, levels) = (level.inputs.ranks, level.inputs.ancestry.levels());
     loop {
-        for wave in level.waves() {
-            factor_wave(&mut level, &wave)?;
-            let levels_done = level.depth as f64 + wave.progress(level.active.shapes.cells());
-            context.report_progress(levels_done / (parents.len() + 1) as f64);
-        }
+        let (own_waves, shared_wave) = level.waves();
+        let alone = own_waves.iter().try_for_each(|wave| {
+            factor_wave(&mut level, wave)?;
+            context.report_progress((level.depth as f64 + wave.progress) / levels as f64);
+            Ok::<(), Failure>(())
+        });
+        Failure::agree(ranks, alone)?;
+        Failure::agree(ranks, factor_wave(&mut level, &shared_wave))?;
         factored.take_steps(&mut level);
-        let Some(parents) = parents.get(level.depth) else { return Ok(()) };
-        level = level.merge_cells(parents)?;
+        if ranks.total(level.active.shapes.cells()) <= 1 {
+            return Ok(());
+        }
+        level = level.merge_cells()?;
     }
 }
 
 /// The paper's steps, on the cells and groups that are ready for each.
 fn factor_wave<T: Stored>(level: &mut Level<'_, T>, wave: &Wave) -> Result<(), Failure> {
-    eliminate(level, wave.eliminated.clone())?;
-    choose_scalings(level, wave.assembled.clone())?;
-    scale(level, wave.scaled.clone());
+    eliminate(level, wave)?;
+    choose_scalings(level, wave)?;
+    scale(level, &wave.scaled);
     match level.inputs.recipe.compression {
-        Compression::Skeleton => skeletonize(level, wave.compressed.clone())?,
-        Compression::Orthogonal => rotate(level, wave.compressed.clone()),
+        Compression::Skeleton => skeletonize(level, wave)?,
+        Compression::Orthogonal => rotate(level, wave),
     }
-    Ok(restrict(level, wave.restricted.clone())?)
+    Ok(restrict(level, &wave.restricted)?)
 }
 
-fn explain(failure: Failure, recipe: &Recipe<'_>, context: &Context<'_>, depth: usize) -> Error {
-    match failure {
+/// The rank on which it failed has the error.
+fn explain(
+    failure: Failure,
+    recipe: &Recipe<'_>,
+    context: &Context<'_>,
+    depth: usize,
+) -> Option<Error> {
+    Some(match failure {
+        Failure::Elsewhere => return None,
         Failure::Memory(bytes) => context.out_of_memory(bytes),
         Failure::NotPositive if recipe.compression == Compression::Orthogonal => {
             indefinite_matrix()
@@ -74,5 +88,5 @@ fn explain(failure: Failure, recipe: &Recipe<'_>, context: &Context<'_>, depth: 
             format!("the factorization is not positive definite at level {depth}"),
             "tighten the tolerance, or use `OrthoPhif()`, which stays definite if the matrix is",
         ),
-    }
+    })
 }

@@ -11,7 +11,8 @@
 //! | `restrict` | | cell | shrinks its front to what was kept |
 //!
 //! An operation reads what earlier ones wrote and writes only its own item, so it needs no locks and
-//! gives the same bits on any number of threads.
+//! gives the same bits on any number of threads. Among ranks, the owner of a shared group first collects
+//! what the others' fronts hold for it, and afterwards publishes its record.
 
 mod coupling;
 mod eliminate;

@@ -12,9 +12,13 @@ const MOST_LISTED: usize = 40_000;
 pub(super) struct Origins(Option<Lists>);
 
 impl Origins {
-    /// Moves up past a level of so many `unknowns`. Returns what they stand for, if they are few.
+    /// Moves up past a level of so many `unknowns`. Returns what they stand for, if they are few
+    /// and on one rank.
     pub fn advance(&mut self, recipe: &Recipe<'_>, active: &Active, unknowns: usize) -> Vec<u32> {
-        let Active { shapes, groups, .. } = active;
+        let Active { shapes, groups, sharing, .. } = active;
+        if !sharing.ranks().is_alone() {
+            return Vec::new();
+        }
         let (mut kept, mut gathered) = (Lists::with_capacity(shapes.groups(), 0), Vec::new());
         for (group, items) in shapes.members.iter().enumerate() {
             let mut members = items;

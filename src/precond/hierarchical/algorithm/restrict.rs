@@ -5,6 +5,7 @@
 use super::level::{Active, Level};
 use super::tasks::Scratch;
 use crate::containers::buffer::Buffer;
+use crate::containers::slabs::Lifetime;
 use crate::linalg::dense::{self, Packed, Update, view, view_mut};
 use crate::precond::hierarchical::factor::{Correction, CorrectionShape, Routes};
 use crate::precond::hierarchical::layout::{Block, Rank, Shortage};
@@ -12,25 +13,23 @@ use crate::precond::hierarchical::recipe::Compression;
 use crate::simd::Stored;
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{MatMut, MatRef};
-use std::ops::Range;
 
-pub(super) fn restrict<T: Stored>(
-    level: &mut Level<'_, T>,
-    cells: Range<usize>,
-) -> Result<(), Shortage> {
+pub(super) fn restrict<T: Stored>(level: &mut Level<'_, T>, list: &[u32]) -> Result<(), Shortage> {
     let Level { inputs, active, kept, steps, memory, .. } = level;
+    let cells = list.iter().map(|&cell| cell as usize);
     let sizes: Vec<CorrectionShape> = cells.clone().map(|cell| sum_ranks(active, cell)).collect();
     memory.add_fronts(
         kept,
+        list,
+        Lifetime::Usual,
         sizes.iter().map(|size| Packed::of_order(size.kept as usize).entries()),
     )?;
     memory.charge(sizes.iter().map(|size| size.entries() * size_of::<T>()).sum())?;
-    let corrections =
-        steps.corrections.as_mut().map(|all| all.extend(&sizes, active.shapes.cells()));
+    let corrections = steps.corrections.as_mut().map(|all| all.extend(list, &sizes));
     let mut corrections = corrections.into_iter().flatten();
 
     let mut tasks = Vec::with_capacity(cells.len());
-    for ((cell, front), size) in cells.clone().zip(kept.split(cells.clone())).zip(sizes) {
+    for ((cell, front), size) in cells.clone().zip(kept.split(list)).zip(sizes) {
         let correction = corrections.next().filter(|_| size.near > 0);
         tasks.push(Cell { active, cell, size, kept: front, correction });
     }

@@ -9,12 +9,11 @@ use super::coupling::{Couplings, reveal_rank};
 use super::level::{Active, Level};
 use super::summary::sum_summaries;
 use super::tasks::Scratch;
-use crate::containers::lists::take_front;
+use crate::containers::lists::{pick, take_front};
 use crate::linalg::dense::{self, Cutoff, Update, add_scaled, dot, view, view_mut};
-use crate::precond::hierarchical::layout::{Rank, Record};
+use crate::precond::hierarchical::layout::{Contributions, Rank, Record, Wave};
 use crate::precond::hierarchical::recipe::Recipe;
 use crate::simd::Stored;
-use std::ops::Range;
 
 /// The singular values above which a direction is kept, and above which it is near.
 #[derive(Clone, Copy)]
@@ -23,23 +22,52 @@ struct Thresholds {
     near: f64,
 }
 
-pub(super) fn rotate<T: Stored>(level: &mut Level<'_, T>, compressed: Range<usize>) {
-    let Level { inputs, depth, active: Active { shapes, fronts, groups, survivors, .. }, .. } =
-        level;
-    let recipe = inputs.recipe;
+pub(super) fn rotate<T: Stored>(level: &mut Level<'_, T>, wave: &Wave) {
+    let Level {
+        inputs,
+        depth,
+        active: Active { shapes, fronts, groups, survivors, sharing, .. },
+        ..
+    } = level;
+    let (recipe, sharing) = (inputs.recipe, sharing.during(wave.is_shared));
     let thresholds =
         Thresholds { kept: recipe.tolerance_at(*depth), near: recipe.least_stored_at(*depth) };
-    let couplings = Couplings { recipe, shapes, fronts, survivors };
-    let mut transforms = &mut level.steps.transforms[shapes.square_starts[compressed.start]..];
-    let tasks = groups.records(compressed).into_tasks().into_iter();
-    let tasks =
-        tasks.map(|records| (take_front(&mut transforms, records.square_entries()), records));
-    inputs.workers.run(tasks.collect(), |(mut transforms, records), scratch| {
+    let mut couplings =
+        Couplings { recipe, shapes, fronts, survivors, sharing, foreign: Default::default() };
+    let summaries = collect_summaries(&couplings);
+    if !recipe.uses_gram() {
+        couplings.collect(|_| true);
+    }
+    let tasks = groups.records(&wave.compressed).into_tasks();
+    let spans: Vec<_> = tasks.iter().map(|records| records.square_span()).collect();
+    let tasks = pick(&mut level.steps.transforms, spans).zip(tasks).collect();
+    inputs.workers.run(tasks, |(transforms, records), scratch| {
+        let first = records.square_span().start;
         for mut record in records {
-            let transform = take_front(&mut transforms, record.square.len());
-            *record.rank = rotate_group(&couplings, thresholds, &mut record, transform, scratch);
+            let transform = &mut transforms[shapes.square_starts[record.group] - first..]
+                [..record.square.len()];
+            *record.rank =
+                rotate_group(&couplings, &summaries, thresholds, &mut record, transform, scratch);
         }
     });
+    sharing.publish(groups, |_| true);
+}
+
+/// The images and the Gram matrix that other ranks have for each group that is owned here.
+fn collect_summaries(
+    &Couplings { recipe, shapes, fronts, sharing, .. }: &Couplings<'_>,
+) -> Contributions {
+    sharing.collect(
+        |group| shapes.size(group) > 1,
+        |group, parcel| {
+            let n = shapes.size(group);
+            let (mut images, mut gram) =
+                (vec![0.0; n * recipe.preserved_count()], vec![0.0; n * n]);
+            sum_summaries(recipe, shapes, fronts, group, &mut images, &mut gram);
+            parcel.put(&images);
+            parcel.put(&gram);
+        },
+    )
 }
 
 /// Chooses Q for a group, and stores the step U Q in `transform`.
@@ -47,6 +75,7 @@ pub(super) fn rotate<T: Stored>(level: &mut Level<'_, T>, compressed: Range<usiz
 /// If anything is dropped, the record is left with the kept and near columns of Q and with Q_keepᵀ v.
 fn rotate_group<T: Stored>(
     couplings: &Couplings<'_>,
+    summaries: &Contributions,
     thresholds: Thresholds,
     record: &mut Record<'_>,
     transform: &mut [T],
@@ -65,6 +94,10 @@ fn rotate_group<T: Stored>(
     let [images, condensed, span, q] =
         [count, n, 2 * count + n, n].map(|columns| take_front(&mut space, n * columns));
     sum_summaries(recipe, shapes, fronts, group, images, condensed);
+    for mut part in summaries.of(group) {
+        add_scaled(images, 1.0, part.take());
+        add_scaled(condensed, 1.0, part.take());
+    }
 
     // With v and Bᵀv in Q_keep, discarding the rest changes nothing in A v.
     let mut fixed = 0;

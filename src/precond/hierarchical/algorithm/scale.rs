@@ -1,57 +1,73 @@
 //! Block Jacobi preconditioning of the active matrix (section 2.3 of the paper).
 
-use super::level::{Active, Below, Level};
+use super::level::{Active, Failure, Level};
 use super::summary::summarize;
 use super::tasks::Scratch;
 use crate::linalg::dense::{self, LogProduct, NotPositive, view, view_mut};
-use crate::precond::hierarchical::layout::{Block, Fronts, Groups, Record, Shapes};
+use crate::precond::hierarchical::layout::{Block, Fronts, Groups, Items, Record, Shapes, Wave};
 use crate::precond::hierarchical::recipe::{Compression, Recipe, Scaling};
 use faer::reborrow::{Reborrow, ReborrowMut};
-use std::ops::Range;
 
 /// Sums the diagonal block D of each group and chooses U, which turns it into Uᵀ D U. The preserved
 /// vectors v become U⁻¹ v.
-pub(super) fn choose_scalings<T>(
-    level: &mut Level<'_, T>,
-    assembled: Range<usize>,
-) -> Result<(), NotPositive> {
-    let Level { inputs, below, active: Active { shapes, fronts, groups, .. }, .. } = level;
-    let (recipe, tasks) = (inputs.recipe, groups.records(assembled).into_tasks());
-    level.log_determinant +=
-        inputs.workers.run_with_pivots(tasks, |records, pivots, scratch| {
-            for mut record in records {
-                let (group, n) = (record.group, shapes.size(record.group));
-                let block = scratch.first.scratch(n * n);
-                sum_diagonal_block(shapes, fronts, group, block);
-                gather_preserved(recipe, below.as_ref(), &shapes.members[group], record.preserved);
-                match recipe.scaling {
-                    Some(Scaling::Block) => choose_triangle(block, n, &mut record, pivots)?,
-                    scaling => choose_weights(block, scaling.is_some(), &mut record, pivots)?,
-                }
+pub(super) fn choose_scalings<T>(level: &mut Level<'_, T>, wave: &Wave) -> Result<(), Failure> {
+    let Level {
+        inputs,
+        below,
+        arrivals,
+        active: Active { shapes, fronts, groups, sharing, .. },
+        ..
+    } = level;
+    let (recipe, sharing) = (inputs.recipe, sharing.during(wave.is_shared));
+    let items = Items { remains: below.as_ref(), arrivals };
+    let blocks = sharing.collect(
+        |_| true,
+        |group, parcel| {
+            let mut block = vec![0.0; shapes.size(group).pow(2)];
+            sum_diagonal_block(shapes, fronts, group, &mut block);
+            parcel.put(&block);
+        },
+    );
+    let tasks = groups.records(&wave.assembled).into_tasks();
+    let chosen = inputs.workers.run_with_pivots(tasks, |records, pivots, scratch| {
+        for mut record in records {
+            let (group, n) = (record.group, shapes.size(record.group));
+            let block = scratch.first.scratch(n * n);
+            sum_diagonal_block(shapes, fronts, group, block);
+            for mut part in blocks.of(group) {
+                dense::add_scaled(block, 1.0, part.take());
             }
-            Ok(())
-        })?;
+            gather_preserved(recipe, items, &shapes.members[group], record.preserved);
+            match recipe.scaling {
+                Some(Scaling::Block) => choose_triangle(block, n, &mut record, pivots)?,
+                scaling => choose_weights(block, scaling.is_some(), &mut record, pivots)?,
+            }
+        }
+        Ok(())
+    });
+    level.log_determinant += Failure::agree(sharing.ranks(), chosen)?;
+    sharing.publish(groups, |_| true);
     Ok(())
 }
 
 /// E ← Uᵀ E U for the front E of each cell. From here on its diagonal blocks are not used: the
 /// groups' records hold their sums.
-pub(super) fn scale<T>(level: &mut Level<'_, T>, cells: Range<usize>) {
+pub(super) fn scale<T>(level: &mut Level<'_, T>, cells: &[u32]) {
     let Level { inputs, active: Active { shapes, fronts, groups, .. }, .. } = level;
     let Some(scaling) = inputs.recipe.scaling else { return };
-    let tasks = cells.clone().zip(fronts.split(cells)).collect();
+    let tasks = cells.iter().map(|&cell| cell as usize).zip(fronts.split(cells)).collect();
     inputs.workers.run(tasks, |(cell, front), scratch| match scaling {
         Scaling::Block => scale_by_triangles(inputs.recipe, shapes, groups, cell, front, scratch),
         Scaling::Diagonal => scale_by_weights(shapes, groups, cell, front, scratch),
     });
 }
 
-/// Its lower triangle, from the fronts of the group's cells.
+/// Its lower triangle, from the fronts of the group's cells on this rank.
 fn sum_diagonal_block(shapes: &Shapes, fronts: &Fronts, group: usize, sum: &mut [f64]) {
     sum.fill(0.0);
-    for &cell in &shapes.grouping.cells_of_group[group] {
-        let (front, form) = (&fronts[cell as usize], shapes.form(cell as usize));
-        let Block { start, size: n, .. } = shapes.block_of(cell as usize, group);
+    for cell in shapes.grouping.own_cells_of(group) {
+        let (front, form) = (&fronts[cell], shapes.form(cell));
+        let Block { start, size: n, .. } = shapes.block_of(cell, group);
         for j in 0..n {
             let column = &front[form.origin(start + j) + start + j..];
             dense::add_scaled(&mut sum[j * n + j..(j + 1) * n], 1.0, column);
@@ -60,22 +76,18 @@ fn sum_diagonal_block(shapes: &Shapes, fronts: &Fronts, group: usize, sum: &mut 
 }
 
 /// Collects the preserved vectors on a group from its `members`.
-fn gather_preserved(
-    recipe: &Recipe<'_>,
-    below: Option<&Below>,
-    members: &[u32],
-    preserved: &mut [f64],
-) {
+fn gather_preserved(recipe: &Recipe<'_>, items: Items<'_>, members: &[u32], preserved: &mut [f64]) {
     let mut entries = preserved.iter_mut();
     for k in 0..recipe.preserved_count() {
         for member in members.iter().map(|&member| member as usize) {
-            let values = match below {
-                None if k == 0 => &[1.0][..],
-                None => &recipe.preserved[k - 1][member..=member],
-                Some(Below { active: Active { shapes, groups, .. }, .. }) => {
-                    &groups.preserved(member)[k * shapes.size(member)..][..groups.kept(member)]
-                }
-            };
+            let values =
+                items.arrivals.preserved(member, k).unwrap_or_else(|| match items.remains {
+                    None => recipe.preserved_at(k, member),
+                    Some(below) => {
+                        let size = below.sizes[member] as usize;
+                        &below.preserved[member][k * size..][..size]
+                    }
+                });
             for (value, entry) in values.iter().zip(&mut entries) {
                 *entry = *value;
             }

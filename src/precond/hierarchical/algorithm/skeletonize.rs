@@ -1,72 +1,92 @@
 //! Skeletonization of a face by an interpolative decomposition (section 2.2 of the paper).
 
 use super::coupling::{Couplings, reveal_rank};
-use super::level::{Active, Level};
+use super::level::{Active, Failure, Level};
 use super::tasks::Scratch;
-use crate::containers::lists::take_front;
+use crate::containers::lists::{pick, take_front};
 use crate::linalg::dense::{self, Cutoff, LogProduct, NotPositive, Update, view, view_mut};
-use crate::precond::hierarchical::layout::{Rank, Record, Shapes};
+use crate::precond::hierarchical::layout::{Rank, Record, Shapes, Wave};
 use crate::precond::hierarchical::recipe::{Recipe, Scaling};
 use crate::simd::Stored;
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{MatMut, MatRef};
 use std::collections::HashMap;
-use std::ops::Range;
 
-/// A group, with room for its step.
-struct Task<'a, T> {
-    round: u32,
-    record: Record<'a>,
-    transform: &'a mut [T],
-}
+/// Those of [`Ancestry::colour`](crate::partition::Ancestry::colour).
+const COLOURS: usize = 6;
 
-/// Skeletonizes the faces among some groups. The others are kept whole.
-pub(super) fn skeletonize<T: Stored>(
-    level: &mut Level<'_, T>,
-    compressed: Range<usize>,
-) -> Result<(), NotPositive> {
-    let Level { inputs, active: Active { shapes, fronts, groups, survivors, .. }, .. } = level;
-    let mut transforms = &mut level.steps.transforms[shapes.square_starts[compressed.start]..];
-    let mut tasks = Vec::with_capacity(compressed.len());
-    for (record, round) in groups.records(compressed.clone()).zip(rounds(shapes, compressed)) {
-        tasks.push(Task {
-            round,
-            transform: take_front(&mut transforms, record.square.len()),
-            record,
-        });
+/// Skeletonizes the faces among a wave's groups. The others are kept whole.
+///
+/// Faces that share a cell are skeletonized one after another, the paper's "sequential" order.
+/// Choosing all skeletons at once biases F downwards, and loses definiteness at tolerances at which
+/// the paper's runs keep it.
+pub(super) fn skeletonize<T: Stored>(level: &mut Level<'_, T>, wave: &Wave) -> Result<(), Failure> {
+    let is_shared = |group: &&u32| level.active.shapes.grouping.is_shared(**group as usize);
+    let (shared, own): (Vec<u32>, Vec<u32>) = wave.compressed.iter().partition(is_shared);
+    for colour in (0..COLOURS).filter(|_| wave.is_shared) {
+        let mut round = shared.clone();
+        round.retain(|&group| level.active.sharing.colour(group as usize) == colour);
+        skeletonize_round(level, &round, Some(colour))?;
     }
-    tasks.sort_by_key(|task| task.round);
-    for round in tasks.chunk_by_mut(|p, q| p.round == q.round) {
-        let couplings = Couplings { recipe: inputs.recipe, shapes, fronts, survivors };
-        let run = |task: &mut Task<'_, T>, pivots: &mut _, scratch: &mut _| {
-            let rank =
-                skeletonize_group(&couplings, &mut task.record, task.transform, pivots, scratch)?;
-            *task.record.rank = Rank::keeping(rank);
-            Ok(())
-        };
-        level.log_determinant += inputs.workers.run_with_pivots(round.iter_mut().collect(), run)?;
-        for task in round {
-            survivors.update(&task.record);
-        }
+    for round in rounds(&level.active.shapes, &own) {
+        skeletonize_round(level, &round, None)?;
     }
     Ok(())
 }
 
-/// The round of each of `groups`. Faces that share a cell are skeletonized one after another, the
-/// paper's "sequential" order. Choosing all skeletons at once biases F downwards, and loses
-/// definiteness at tolerances at which the paper's runs keep it.
-fn rounds(shapes: &Shapes, groups: Range<usize>) -> impl Iterator<Item = u32> {
+/// Sorts some groups into rounds in which no two faces share a cell.
+fn rounds(shapes: &Shapes, groups: &[u32]) -> Vec<Vec<u32>> {
     // For each cell, a bit for each round in which it is busy.
-    let mut busy: HashMap<u32, u64> = HashMap::new();
-    groups.map(move |group| {
-        let [p, q] = shapes.grouping.cells_of_group[group] else { return 0 };
-        let taken = busy.get(&p).unwrap_or(&0) | busy.get(&q).unwrap_or(&0);
-        let round = taken.trailing_ones().min(63);
-        for cell in [p, q] {
-            *busy.entry(cell).or_default() |= 1 << round;
+    let (mut busy, mut rounds) = (HashMap::<u32, u64>::new(), vec![Vec::new()]);
+    for &group in groups {
+        let mut round = 0;
+        if let [p, q] = shapes.grouping.cells_of_group[group as usize] {
+            let taken = busy.get(&p).unwrap_or(&0) | busy.get(&q).unwrap_or(&0);
+            round = taken.trailing_ones().min(63) as usize;
+            for cell in [p, q] {
+                *busy.entry(cell).or_default() |= 1 << round;
+            }
         }
-        round
-    })
+        rounds.resize(rounds.len().max(round + 1), Vec::new());
+        rounds[round].push(group);
+    }
+    rounds
+}
+
+/// Takes some groups at once. If they are the shared ones of a `colour`, all ranks do so together.
+fn skeletonize_round<T: Stored>(
+    level: &mut Level<'_, T>,
+    round: &[u32],
+    colour: Option<usize>,
+) -> Result<(), Failure> {
+    let Level { inputs, active: Active { shapes, fronts, groups, survivors, sharing, .. }, .. } =
+        level;
+    let (recipe, sharing) = (inputs.recipe, sharing.during(colour.is_some()));
+    let is_due = |group: usize| Some(sharing.colour(group)) == colour;
+    let mut couplings =
+        Couplings { recipe, shapes, fronts, survivors, sharing, foreign: Default::default() };
+    couplings.collect(|group| is_due(group) && shapes.grouping.is_face(group));
+
+    let span = |&group: &u32| {
+        shapes.square_starts[group as usize]..shapes.square_starts[group as usize + 1]
+    };
+    let tasks =
+        groups.records(round).zip(pick(&mut level.steps.transforms, round.iter().map(span)));
+    let done = inputs.workers.run_with_pivots(
+        tasks.collect(),
+        |(mut record, transform), pivots, scratch| {
+            let rank = skeletonize_group(&couplings, &mut record, transform, pivots, scratch)?;
+            *record.rank = Rank::keeping(rank);
+            Ok(())
+        },
+    );
+    level.log_determinant += Failure::agree(sharing.ranks(), done)?;
+    for changed in [round, &sharing.publish(groups, is_due)] {
+        for record in groups.records(changed) {
+            survivors.update(&record);
+        }
+    }
+    Ok(())
 }
 
 /// Splits a face into skeleton and redundant unknowns and eliminates the redundant ones. Stores the

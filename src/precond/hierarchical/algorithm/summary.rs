@@ -56,7 +56,7 @@ pub(super) fn summarize(
     }
 }
 
-/// Adds up what a group's cells hold for it: `images`, and the lower triangle of `gram` if the
+/// Adds up what a group's cells on this rank hold for it: `images`, and the lower triangle of `gram` if the
 /// recipe uses that. A block that two cells share enters the Gram matrix as two blocks, which changes
 /// the singular values by at most √2 and saves assembling it.
 pub(super) fn sum_summaries(
@@ -69,8 +69,8 @@ pub(super) fn sum_summaries(
 ) {
     images.fill(0.0);
     gram.fill(0.0);
-    for &cell in &shapes.grouping.cells_of_group[group] {
-        let (cell, form) = (cell as usize, shapes.form(cell as usize));
+    for cell in shapes.grouping.own_cells_of(group) {
+        let form = shapes.form(cell);
         let summary = &fronts[cell][form.entries()..];
         let (mut row, mut first_gram) = (0, form.side() * recipe.preserved_count());
         for block in shapes.blocks(cell).take_while(|block| block.group < group) {

@@ -6,7 +6,7 @@
 
 use super::routes::{Chunk, Halo, Routes};
 use crate::containers::buffer::{Buffer, HUGE_PAGE};
-use crate::containers::slabs::Slabs;
+use crate::containers::slabs::{Lifetime, Slabs};
 use crate::linalg::dense::panel::{EMPTY_STRIP, PANEL, PanelValues, SLACK, Strip};
 use crate::linalg::dense::panel::{add_product, prefetch, transposed_product};
 use crate::simd::{Simd, Stored, dispatch};
@@ -14,6 +14,8 @@ use bytemuck::Pod;
 
 pub(crate) struct Corrections<T> {
     shapes: Vec<CorrectionShape>,
+    /// The cells that have no room yet.
+    missing: usize,
     slots: Slabs<u32>,
     entries: Slabs<T>,
     /// The parts of the level's halo that are kept, and that are near.
@@ -46,24 +48,28 @@ impl CorrectionShape {
     }
 }
 
-/// Makes room for arrays of these `lengths`, if `factor` times as much is expected from now on.
+/// Makes room for arrays of these `lengths` for some `cells`, if `factor` times as much is expected from now on.
 fn make_room<T: Pod>(
     slabs: &mut Slabs<T>,
+    cells: &[u32],
     lengths: impl Iterator<Item = usize> + Clone,
     factor: f64,
 ) {
     let mut expected = (factor * lengths.clone().sum::<usize>() as f64) as usize;
-    for length in lengths {
+    for (&cell, length) in cells.iter().zip(lengths) {
         let most = (HUGE_PAGE / size_of::<T>()).max(8 * length);
-        slabs.push(length, || Buffer::zeroed(expected.clamp(length, most)));
+        slabs.add(cell as usize, length, Lifetime::Usual, || {
+            Buffer::zeroed(expected.clamp(length, most))
+        });
         expected = expected.saturating_sub(length);
     }
 }
 
 impl<T: Stored> Corrections<T> {
-    pub fn new() -> Self {
+    pub fn new(cells: usize) -> Self {
         Self {
-            shapes: Vec::new(),
+            shapes: vec![CorrectionShape::default(); cells],
+            missing: cells,
             slots: Slabs::default(),
             entries: Slabs::default(),
             kept_halo: Halo::default(),
@@ -71,14 +77,16 @@ impl<T: Stored> Corrections<T> {
         }
     }
 
-    /// Makes room for the next cells of a level that has `cells` in all.
-    pub fn extend(&mut self, shapes: &[CorrectionShape], cells: usize) -> Vec<Correction<'_, T>> {
-        let added = self.shapes.len()..self.shapes.len() + shapes.len();
-        let factor = (cells - added.start) as f64 / added.len().max(1) as f64;
-        self.shapes.extend_from_slice(shapes);
-        make_room(&mut self.slots, shapes.iter().map(|shape| shape.slots()), factor);
-        make_room(&mut self.entries, shapes.iter().map(|shape| shape.entries()), factor);
-        let pairs = self.slots.split(added.clone()).into_iter().zip(self.entries.split(added));
+    /// Makes room for the steps of some cells.
+    pub fn extend(&mut self, cells: &[u32], shapes: &[CorrectionShape]) -> Vec<Correction<'_, T>> {
+        let factor = self.missing as f64 / cells.len().max(1) as f64;
+        self.missing -= cells.len();
+        for (&cell, &shape) in cells.iter().zip(shapes) {
+            self.shapes[cell as usize] = shape;
+        }
+        make_room(&mut self.slots, cells, shapes.iter().map(|shape| shape.slots()), factor);
+        make_room(&mut self.entries, cells, shapes.iter().map(|shape| shape.entries()), factor);
+        let pairs = self.slots.split(cells).into_iter().zip(self.entries.split(cells));
         pairs.map(|(slots, entries)| Correction { slots, entries }).collect()
     }
 

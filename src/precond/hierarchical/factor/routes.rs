@@ -3,8 +3,10 @@
 //! The level's vector is cut into chunks of consecutive cells, one task each. A chunk's *slots* hold
 //! `[interiors | owned groups | halo | scratch]`, where the halo has copies of the groups that its
 //! cells touch and a later chunk owns. Chunks depend on the matrix alone, not on the threads.
+//! After the chunks come the *mirrors* of the groups that other ranks own.
 
 use crate::linalg::vector::Values;
+use crate::ranks::Exchange;
 use crate::simd::{LANES, dispatch};
 use std::ops::Range;
 
@@ -12,6 +14,38 @@ use std::ops::Range;
 pub(crate) struct Routes {
     pub chunks: Vec<Chunk>,
     pub halo: Halo,
+    pub imports: Imports,
+    pub mirrors: Range<usize>,
+}
+
+/// The slots whose values lie in the finer vector of another rank.
+#[derive(Default)]
+pub(crate) struct Imports {
+    pub exchange: Exchange,
+    pub slots: Vec<u32>,
+}
+
+impl Imports {
+    pub(super) fn take<X: Values, V>(
+        &self,
+        finer: &[X],
+        values: &mut [V],
+        convert: impl Fn(X) -> V,
+    ) {
+        for (&slot, value) in self.slots.iter().zip(self.exchange.fetch(|source| finer[source])) {
+            values[slot as usize] = convert(value);
+        }
+    }
+
+    pub(super) fn give_back<V: Values, X>(
+        &self,
+        values: &[V],
+        finer: &mut [X],
+        convert: impl Fn(V) -> X,
+    ) {
+        let value = |k: usize| values[self.slots[k] as usize];
+        self.exchange.give(value, |source, value| finer[source] = convert(value));
+    }
 }
 
 /// The steps of consecutive cells and of the groups that they own, without their numbers.
@@ -27,7 +61,7 @@ pub(crate) struct Chunk {
     pub interior_slots: usize,
     pub halo_slots: usize,
     pub scratch_slots: usize,
-    /// The slot in the finer vector of each interior and owned slot.
+    /// The slot in the finer vector of each interior and owned slot, or `NONE` for an import.
     pub sources: Vec<u32>,
     /// The slots of each cell step's boundary in turn, counted from the chunk's first.
     pub boundaries: Vec<u32>,
@@ -48,6 +82,7 @@ pub(crate) struct CellStep {
 #[derive(Clone, Copy)]
 pub(crate) struct GroupStep {
     pub size: u32,
+    /// It is 0 if they come back as another rank's imports.
     pub kept: u32,
     /// Where the kept unknowns lie in the coarser vector.
     pub target: u32,
@@ -55,7 +90,12 @@ pub(crate) struct GroupStep {
 
 /// Slots that are copies of others.
 #[derive(Default)]
-pub(crate) struct Halo(Vec<Twin>);
+pub(crate) struct Halo {
+    twins: Vec<Twin>,
+    /// The slots that stand in for originals on other ranks, and the routes to those.
+    mirrors: Vec<u32>,
+    pub(super) exchange: Exchange,
+}
 
 #[derive(Clone, Copy)]
 pub(super) struct Twin {
@@ -64,39 +104,51 @@ pub(super) struct Twin {
 }
 
 impl Halo {
+    pub fn new(mirrors: Vec<u32>, exchange: Exchange) -> Self {
+        Self { twins: Vec::new(), mirrors, exchange }
+    }
+
     /// Makes the slots from `first_copy` on copies of the `originals`.
     pub fn add(&mut self, first_copy: usize, originals: Range<usize>) {
         for (copy, original) in (first_copy..).zip(originals) {
-            self.0.push(Twin { copy: copy as u32, original: original as u32 });
+            self.twins.push(Twin { copy: copy as u32, original: original as u32 });
         }
     }
 
     pub(super) fn twins(&self) -> &[Twin] {
-        &self.0
+        &self.twins
     }
 
     pub(super) fn bytes(&self) -> usize {
-        size_of_val(self.twins())
+        size_of_val(self.twins()) + size_of_val(&self.mirrors[..]) + self.exchange.bytes()
     }
 
     pub(super) fn fill<V: Values>(&self, values: &mut [V]) {
-        for twin in &self.0 {
+        for (&mirror, value) in self.mirrors.iter().zip(self.exchange.fetch(|slot| values[slot])) {
+            values[mirror as usize] = value;
+        }
+        for twin in &self.twins {
             values[twin.copy as usize] = values[twin.original as usize];
         }
     }
 
     pub(super) fn clear<V: Values>(&self, values: &mut [V]) {
-        for twin in &self.0 {
+        for twin in &self.twins {
             values[twin.copy as usize] = V::zeroed();
         }
     }
 
     /// Adds each copy to its original.
     pub(super) fn collect<V: Values>(&self, values: &mut [V]) {
-        for twin in &self.0 {
+        for &mirror in &self.mirrors {
+            values[mirror as usize] = V::zeroed();
+        }
+        for twin in &self.twins {
             let (original, copy) = (twin.original as usize, twin.copy as usize);
             values[original] = values[original].plus(1.0, values[copy]);
         }
+        let sums: Vec<V> = self.mirrors.iter().map(|&mirror| values[mirror as usize]).collect();
+        self.exchange.give(|k| sums[k], |slot, sum| values[slot] = values[slot].plus(1.0, sum));
     }
 }
 
@@ -142,7 +194,7 @@ impl Chunk {
 
 impl Routes {
     pub fn slots(&self) -> usize {
-        self.chunks.last().map_or(0, |chunk| chunk.first_slot + chunk.slots())
+        self.mirrors.end.next_multiple_of(LANES)
     }
 
     /// The unknowns of the level.
@@ -156,7 +208,8 @@ impl Routes {
     }
 
     pub fn bytes(&self) -> usize {
-        self.chunks.iter().map(Chunk::bytes).sum::<usize>() + self.halo.bytes()
+        let imports = self.imports.exchange.bytes() + size_of_val(&self.imports.slots[..]);
+        self.chunks.iter().map(Chunk::bytes).sum::<usize>() + self.halo.bytes() + imports
     }
 
     pub fn chunk_of(&self, cell: usize) -> &Chunk {
@@ -196,8 +249,10 @@ fn run_in_halves<V: Send, X: Send>(
     outer: &mut [X],
     task: Task<'_, V, X>,
 ) {
-    if let [chunk] = chunks {
-        return task(chunk, values, outer);
+    match chunks {
+        [] => return,
+        [chunk] => return task(chunk, values, outer),
+        _ => {}
     }
     let (left, right) = chunks.split_at(chunks.len() / 2);
     let (left_values, right_values) = values.split_at_mut(right[0].first_slot - left[0].first_slot);
@@ -208,7 +263,7 @@ fn run_in_halves<V: Send, X: Send>(
     );
 }
 
-/// to_k ← convert(from at sources_k)
+/// to_k ← convert(from at sources_k), unless that is `NONE`
 pub(super) fn gather<X: Copy, Y>(
     to: &mut [Y],
     from: &[X],
@@ -216,7 +271,9 @@ pub(super) fn gather<X: Copy, Y>(
     convert: &impl Fn(X) -> Y,
 ) {
     dispatch!(|_| for (to, &source) in to.iter_mut().zip(sources) {
-        *to = convert(from[source as usize]);
+        if let Some(&value) = from.get(source as usize) {
+            *to = convert(value);
+        }
     });
 }
 

@@ -7,15 +7,17 @@ use super::leaves::{LeafBatch, apply_leaves};
 use super::routes::{Chunk, Routes};
 use crate::containers::buffer::Buffer;
 use crate::linalg::dense::panel::{PanelValues, SLACK};
+use crate::ranks::Ranks;
 use crate::simd::Stored;
 use std::sync::OnceLock;
 
 /// The steps of every level, for the matrix times `scale`.
 pub(crate) struct Steps<T> {
     pub levels: Vec<LevelSteps<T>>,
-    /// The slot of each unknown in the finest level.
+    /// The slot of each unknown in the finest level, or `NONE` if that is on another rank.
     pub slots: Vec<u32>,
     pub scale: f64,
+    pub ranks: Ranks,
 }
 
 pub(crate) struct LevelSteps<T> {
@@ -29,6 +31,12 @@ pub(crate) struct LevelSteps<T> {
     pub corrections: Option<Corrections<T>>,
     /// V⁻ᵀ for each group. Only products with G need it, so it is formed on first use.
     inverse_transforms: OnceLock<Vec<f64>>,
+}
+
+impl<T: Stored> Steps<T> {
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.slots[..]) + self.levels.iter().map(LevelSteps::bytes).sum::<usize>()
+    }
 }
 
 impl<T: Stored> LevelSteps<T> {

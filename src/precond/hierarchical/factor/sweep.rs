@@ -92,6 +92,7 @@ impl<T: Stored> Steps<T> {
                 finest.down(passes.down, coarser, values);
                 let parts = y.par_chunks_mut(GRAIN).zip(self.slots.par_chunks(GRAIN));
                 parts.for_each(|(y, slots)| gather(y, values, slots, &write));
+                finest.routes.imports.give_back(values, y, &write);
             }
             Span::Outer => {
                 finest.up_from_groups(x, &read, values);
@@ -113,7 +114,7 @@ impl Steps<f32> {
     ) {
         // Each vector is brought to this size, where neither end of the range is near.
         const SIZE: f64 = (1u64 << 32) as f64;
-        let sizes = sweep([], [r.as_flattened()], &|_, [], [r]| r.abs());
+        let sizes = self.ranks.sums(sweep([], [r.as_flattened()], &|_, [], [r]| r.abs()));
         let inward = sizes.map(|size| unit_scale(size / SIZE));
         let outward = inward.map(|unit| self.scale / unit);
         let read = move |r: Lanes| -> SingleLanes { from_fn(|k| (r[k] * inward[k]) as f32) };
@@ -126,7 +127,7 @@ impl Steps<f32> {
 fn visit<T: Stored, V: PanelValues>(
     levels: &[LevelSteps<T>],
     passes: Passes,
-    finer: &[V],
+    finer: &mut [V],
     work: &mut [V],
 ) {
     let Some((level, rest)) = levels.split_first() else { return };
@@ -134,6 +135,7 @@ fn visit<T: Stored, V: PanelValues>(
     level.up(passes.up, finer, &|x| x, values);
     visit(rest, passes, values, coarser);
     level.down(passes.down, coarser, values);
+    level.routes.imports.give_back(values, finer, |x| x);
 }
 
 impl<T: Stored> LevelSteps<T> {
@@ -145,6 +147,7 @@ impl<T: Stored> LevelSteps<T> {
         values: &mut [V],
     ) {
         let routes = &self.routes;
+        routes.imports.take(finer, values, read);
         routes.for_each(values, |chunk, slots| {
             gather(slots, finer, &chunk.sources, read);
             if pass == Pass::Solve {

@@ -1,11 +1,25 @@
 //! What is known of each group while its level is factored.
 
-use super::items::Rank;
 use super::shapes::Shapes;
 use crate::containers::buffer::Buffer;
-use crate::containers::lists::{offsets, take_front};
+use crate::containers::lists::{Lists, offsets, take_front};
 use crate::precond::hierarchical::recipe::{Compression, Recipe};
+use crate::ranks::{Parcel, Reader};
 use std::ops::Range;
+
+/// What a compression made of a group. Its unknowns are then in the order kept, near, and the rest.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Rank {
+    pub kept: u32,
+    /// Those that are dropped, but whose coupling second order stores.
+    pub near: u32,
+}
+
+impl Rank {
+    pub fn keeping(kept: usize) -> Self {
+        Self { kept: kept as u32, near: 0 }
+    }
+}
 
 /// The record of one group of n unknowns.
 pub(crate) struct Record<'a> {
@@ -20,6 +34,24 @@ pub(crate) struct Record<'a> {
     /// For orthogonal compression only: the preserved vectors, n apart.
     pub preserved: &'a mut [f64],
     pub rank: &'a mut Rank,
+}
+
+impl Record<'_> {
+    pub(super) fn write(&self, parcel: &mut Parcel) {
+        for numbers in [&self.square, &self.weights, &self.preserved] {
+            parcel.put(numbers);
+        }
+        parcel.put(self.skeleton);
+        parcel.put(&[[self.rank.kept, self.rank.near]]);
+    }
+
+    pub(super) fn read(&mut self, reader: &mut Reader<'_>) {
+        for numbers in [&mut self.square, &mut self.weights, &mut self.preserved] {
+            numbers.copy_from_slice(reader.take());
+        }
+        self.skeleton.copy_from_slice(reader.take());
+        [self.rank.kept, self.rank.near] = reader.take_one();
+    }
 }
 
 /// The records of all groups.
@@ -65,11 +97,6 @@ impl Groups {
         self.squares.bytes() + self.weights.bytes() + self.preserved.bytes() + 32 * self.ranks.len()
     }
 
-    /// Frees what the next level does not need.
-    pub fn finish(&mut self) {
-        (self.squares, self.weights) = Default::default();
-    }
-
     #[inline(always)]
     pub fn kept(&self, group: usize) -> usize {
         self.ranks[group].kept as usize
@@ -95,24 +122,37 @@ impl Groups {
         &self.preserved[self.sizes.vectors * self.sizes.starts[group]..]
     }
 
-    /// The records of consecutive groups, to be written.
-    pub fn records(&mut self, groups: Range<usize>) -> Records<'_> {
-        let mut all = Records {
-            groups: 0..groups.end,
+    /// For each of the first so many `groups`, the preserved vectors on what it has kept.
+    pub fn kept_preserved(&self, groups: usize) -> Lists<f64> {
+        let (vectors, kept) = (self.sizes.vectors, (0..groups).map(|group| self.kept(group)));
+        let mut lists = Lists::with_capacity(groups, vectors * kept.sum::<usize>());
+        for group in 0..groups {
+            let (n, all) =
+                (self.sizes.starts[group + 1] - self.sizes.starts[group], self.preserved(group));
+            lists.push((0..vectors).flat_map(|k| &all[k * n..][..self.kept(group)]).copied());
+        }
+        lists
+    }
+
+    /// The records of some groups, in ascending order, to be written.
+    pub fn records<'a>(&'a mut self, wanted: &'a [u32]) -> Records<'a> {
+        Records {
+            wanted,
+            first: 0,
             sizes: &self.sizes,
             squares: &mut self.squares,
             weights: &mut self.weights,
             skeletons: &mut self.skeletons,
             preserved: &mut self.preserved,
             ranks: &mut self.ranks,
-        };
-        all.take_front(groups.start);
-        all
+        }
     }
 }
 
 pub(crate) struct Records<'a> {
-    pub groups: Range<usize>,
+    wanted: &'a [u32],
+    /// The group with which the slices start.
+    first: usize,
     sizes: &'a Sizes,
     squares: &'a mut [f64],
     weights: &'a mut [f64],
@@ -124,32 +164,41 @@ pub(crate) struct Records<'a> {
 impl<'a> Records<'a> {
     /// Cuts them into enough tasks to balance the threads. The cuts do not depend on the threads.
     pub fn into_tasks(mut self) -> Vec<Self> {
-        let (length, mut tasks) = (self.groups.len().div_ceil(64), Vec::new());
-        while !self.groups.is_empty() {
-            tasks.push(self.take_front(length.min(self.groups.len())));
-        }
-        tasks
+        let parts = self.wanted.chunks(self.wanted.len().div_ceil(64).max(1));
+        parts.map(|part| self.cut_off(part)).collect()
     }
 
-    /// The sum of n² over these groups.
-    pub fn square_entries(&self) -> usize {
-        self.sizes.square_starts[self.groups.end] - self.sizes.square_starts[self.groups.start]
+    /// Where the squares of a task lie among those of all groups.
+    pub fn square_span(&self) -> Range<usize> {
+        let start = self.sizes.square_starts[self.first];
+        start..start + self.squares.len()
+    }
+
+    /// Cuts off the records from the first of some `groups` to the last, and drops those before.
+    #[inline(always)]
+    fn cut_off(&mut self, groups: &'a [u32]) -> Self {
+        if groups[0] as usize > self.first {
+            self.take_front(groups[0] as usize);
+        }
+        Self { wanted: groups, ..self.take_front(groups[groups.len() - 1] as usize + 1) }
     }
 
     #[inline(always)]
-    fn take_front(&mut self, count: usize) -> Self {
-        let (sizes, first) = (self.sizes, self.groups.start);
-        let unknowns = sizes.starts[first + count] - sizes.starts[first];
-        let squares = sizes.square_starts[first + count] - sizes.square_starts[first];
-        self.groups.start += count;
+    fn take_front(&mut self, end: usize) -> Self {
+        let (sizes, first) = (self.sizes, std::mem::replace(&mut self.first, end));
+        let unknowns = sizes.starts[end] - sizes.starts[first];
         Self {
-            groups: first..first + count,
+            wanted: &[],
+            first,
             sizes,
-            squares: take_front(&mut self.squares, squares),
+            squares: take_front(
+                &mut self.squares,
+                sizes.square_starts[end] - sizes.square_starts[first],
+            ),
             weights: take_front(&mut self.weights, sizes.skeletons * unknowns),
             skeletons: take_front(&mut self.skeletons, sizes.skeletons * unknowns),
             preserved: take_front(&mut self.preserved, sizes.vectors * unknowns),
-            ranks: take_front(&mut self.ranks, count),
+            ranks: take_front(&mut self.ranks, end - first),
         }
     }
 }
@@ -159,12 +208,10 @@ impl<'a> Iterator for Records<'a> {
 
     #[inline]
     fn next(&mut self) -> Option<Record<'a>> {
-        if self.groups.is_empty() {
-            return None;
-        }
-        let one = self.take_front(1);
+        let next = self.wanted.split_off(..1)?;
+        let one = self.cut_off(next);
         Some(Record {
-            group: one.groups.start,
+            group: one.first,
             square: one.squares,
             weights: one.weights,
             skeleton: one.skeletons,

@@ -1,7 +1,7 @@
 //! The memory of a set-up: its account, and the slabs in which fronts are made and used up.
 
 use crate::containers::buffer::Buffer;
-use crate::containers::slabs::Slabs;
+use crate::containers::slabs::{Lifetime, Slabs};
 
 /// Entries in a slab: 4 MiB.
 const SLAB: usize = 1 << 19;
@@ -56,20 +56,29 @@ impl Memory {
         self.level = 0;
     }
 
-    /// Makes room for the fronts of the next cells. What they hold is unspecified.
+    /// Makes room for the fronts of some cells. What they hold is unspecified.
     pub fn add_fronts(
         &mut self,
         fronts: &mut Fronts,
+        cells: &[u32],
+        lifetime: Lifetime,
         lengths: impl Iterator<Item = usize>,
     ) -> Result<(), Shortage> {
         let lengths: Vec<usize> = lengths.collect();
         let mut wanted: usize = lengths.iter().sum();
         self.require(wanted * size_of::<f64>())?;
-        for length in lengths {
-            fronts.push(length, || self.slab_for(length, wanted));
+        for (&cell, length) in cells.iter().zip(lengths) {
+            fronts.add(cell as usize, length, lifetime, || self.slab_for(length, wanted));
             wanted -= length;
         }
         Ok(())
+    }
+
+    /// Takes in a front from another rank, which is in memory already.
+    pub fn adopt_front(&mut self, fronts: &mut Fronts, cell: u32, entries: &[f64]) {
+        let length = entries.len();
+        fronts.add(cell as usize, length, Lifetime::Usual, || self.slab_for(length, length));
+        fronts.split(&[cell])[0].copy_from_slice(entries);
     }
 
     /// A slab for a front of this `length`, if so many entries are `wanted` for it and those to follow.
@@ -89,8 +98,8 @@ impl Memory {
         slab
     }
 
-    pub fn release_fronts(&mut self, fronts: &mut Fronts, cells: impl Iterator<Item = usize>) {
-        for slab in cells.filter_map(|cell| fronts.release(cell)) {
+    pub fn release_fronts(&mut self, fronts: &mut Fronts, cells: impl IntoIterator<Item = usize>) {
+        for slab in cells.into_iter().filter_map(|cell| fronts.release(cell)) {
             self.fronts -= slab.bytes();
             if slab.len() == SLAB && self.spare.len() < MOST_SPARE {
                 self.spare.push(slab);

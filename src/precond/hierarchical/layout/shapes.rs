@@ -73,7 +73,7 @@ impl Shapes {
             grouping,
             interiors,
             members,
-            are_leaves: matches!(items, Items::Unknowns(_)),
+            are_leaves: items.remains.is_none(),
             panel_starts: Vec::new(),
             square_starts: offsets(group_sizes.iter().map(|&n| (n as usize).pow(2))),
             interior_sizes,
@@ -163,14 +163,26 @@ impl Shapes {
 /// The stages of each cell, if any cell has more than two children. Sorts its interior by them.
 fn plan_stages(regrouping: &mut Regrouping, items: Items<'_>) -> Vec<Vec<Stage>> {
     let Regrouping { grouping, interiors, members } = regrouping;
-    let Items::Groups { grouping: below, ranks, children, .. } = items else { return Vec::new() };
-    if children.iter().all(|children| children.len() <= 2) {
+    let Some(remains) = items.remains else { return Vec::new() };
+    if remains.children.iter().all(|children| children.len() <= 2) {
         return Vec::new();
     }
     let plan = |(cell, interior): (usize, &mut [u32])| {
         let groups = grouping.groups_of_cell[cell].iter();
         let front = groups.flat_map(|&group| &members[group as usize]).copied();
-        Family { children: &children[cell], grouping: below, ranks }.plan(interior, front)
+        Family {
+            children: &remains.children[cell],
+            children_of_item: &remains.children_of_item,
+            sizes: &remains.sizes,
+        }
+        .plan(interior, front)
     };
-    interiors.iter_mut().collect::<Vec<_>>().into_par_iter().enumerate().map(plan).collect()
+    interiors
+        .iter_mut()
+        .take(grouping.cells())
+        .collect::<Vec<_>>()
+        .into_par_iter()
+        .enumerate()
+        .map(plan)
+        .collect()
 }

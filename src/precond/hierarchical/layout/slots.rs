@@ -1,12 +1,16 @@
 //! Where the unknowns of a level lie in the vector that a sweep works on, and the routes between them.
 
-use super::items::{Items, Rank};
+use super::groups::Rank;
+use super::items::Items;
 use super::shapes::Shapes;
+use super::sharing::Sharing;
 use crate::containers::lists::offsets;
+use crate::linalg::NONE;
 use crate::linalg::dense::panel::PANEL;
 use crate::precond::hierarchical::factor::{
-    CellStep, Chunk, GroupStep, Halo, Routes, panel_entries,
+    CellStep, Chunk, GroupStep, Halo, Imports, Routes, panel_entries,
 };
+use crate::ranks::{Address, Exchange, Ranks};
 use crate::simd::LANES;
 use rayon::prelude::*;
 use std::ops::{Range, RangeInclusive};
@@ -21,7 +25,8 @@ const LEAST_WORK: usize = 1 << 15;
 
 #[derive(Default)]
 pub(crate) struct Slots {
-    /// The first slot of each interior, of each group and of each item.
+    /// The first slot of each interior, of each group and of each item. A foreign group has *mirror*
+    /// slots, after all chunks. An item that has gone to other ranks has [`NONE`].
     pub of_interiors: Vec<usize>,
     pub of_groups: Vec<usize>,
     pub of_items: Vec<u32>,
@@ -37,7 +42,8 @@ struct GroupCopy {
 }
 
 impl Slots {
-    pub fn new(shapes: &Shapes, items: Items<'_>) -> (Self, Routes) {
+    /// The routes have no halo yet.
+    pub fn new(ranks: Ranks, shapes: &Shapes, items: Items<'_>) -> (Self, Routes) {
         let draft = |cells| Draft::new(shapes, items, cells);
         let drafts: Vec<Draft> = chunk_ranges(shapes).into_par_iter().map(draft).collect();
         let (mut slots, mut chunks) = (Self::default(), Vec::new());
@@ -50,9 +56,35 @@ impl Slots {
             first_outer += chunk.owned().len();
             chunks.push(chunk);
         }
+        let first_mirror = first_slot;
+        for group in shapes.grouping.own_groups()..shapes.groups() {
+            slots.of_groups.push(first_slot);
+            first_slot += shapes.size(group);
+        }
         slots.of_items = slots.place_items(shapes, items);
-        let halo = slots.halo_of(|group| 0..shapes.size(group));
-        (slots, Routes { chunks, halo })
+        let imports = slots.imports(ranks, items, first_mirror);
+        (
+            slots,
+            Routes { chunks, halo: Halo::default(), imports, mirrors: first_mirror..first_slot },
+        )
+    }
+
+    /// Routes the values of the items that have arrived and are owned here.
+    fn imports(&mut self, ranks: Ranks, items: Items<'_>, first_mirror: usize) -> Imports {
+        let (mut originals, mut slots) = (Vec::new(), Vec::new());
+        for (arrival, item) in items.arrivals.list.iter().zip(items.arrivals.first..) {
+            let first = self.of_items[item];
+            if (first as usize) < first_mirror {
+                let there = arrival.first_slot..arrival.first_slot + arrival.size;
+                originals.extend(there.map(|index| Address { index, ..arrival.address }));
+                slots.extend(first..first + arrival.size);
+            }
+            // The rows of the unknowns that stayed still know it by its old number.
+            if items.remains.is_none() && arrival.address.rank as usize == ranks.rank() {
+                self.of_items[arrival.address.index as usize] = first;
+            }
+        }
+        Imports { exchange: Exchange::new(ranks, &originals), slots }
     }
 
     /// Gives the interiors, the groups and the halo of a chunk their slots.
@@ -77,12 +109,12 @@ impl Slots {
         let places: Vec<AtomicU32> = (0..items.len())
             .into_par_iter()
             .with_min_len(1 << 16)
-            .map(|_| AtomicU32::new(0))
+            .map(|_| AtomicU32::new(NONE))
             .collect();
         let place = |list: &[u32], mut next: usize| {
             for &item in list {
                 places[item as usize].store(next as u32, Ordering::Relaxed);
-                next += items.slots(item).len();
+                next += items.size(item) as usize;
             }
         };
         (0..shapes.cells()).into_par_iter().with_min_len(256).for_each(|cell| {
@@ -91,12 +123,20 @@ impl Slots {
                 place(&shapes.members[group], self.of_groups[group]);
             }
         });
+        for group in shapes.grouping.own_groups()..shapes.groups() {
+            place(&shapes.members[group], self.of_groups[group]);
+        }
         places.into_iter().map(AtomicU32::into_inner).collect()
     }
 
     /// The halo of some `part` of each group's unknowns.
-    fn halo_of(&self, part: impl Fn(usize) -> Range<usize>) -> Halo {
-        let mut halo = Halo::default();
+    pub fn halo_of(&self, sharing: &Sharing, part: impl Fn(usize) -> Range<usize>) -> Halo {
+        let (mut mirrors, mut originals) = (Vec::new(), Vec::new());
+        for group in sharing.foreign_groups() {
+            mirrors.extend(part(group).map(|k| (self.of_groups[group] + k) as u32));
+            originals.extend(part(group).map(|k| sharing.original(group, k)));
+        }
+        let mut halo = Halo::new(mirrors, Exchange::new(sharing.ranks(), &originals));
         for &GroupCopy { group, first_slot } in &self.copies {
             let (part, original) = (part(group), self.of_groups[group]);
             halo.add(first_slot + part.start, original + part.start..original + part.end);
@@ -104,12 +144,12 @@ impl Slots {
         halo
     }
 
-    pub fn kept_halo(&self, ranks: &[Rank]) -> Halo {
-        self.halo_of(|group| 0..ranks[group].kept as usize)
+    pub fn kept_halo(&self, sharing: &Sharing, ranks: &[Rank]) -> Halo {
+        self.halo_of(sharing, |group| 0..ranks[group].kept as usize)
     }
 
-    pub fn near_halo(&self, ranks: &[Rank]) -> Halo {
-        self.halo_of(|group| {
+    pub fn near_halo(&self, sharing: &Sharing, ranks: &[Rank]) -> Halo {
+        self.halo_of(sharing, |group| {
             let Rank { kept, near } = ranks[group];
             kept as usize..(kept + near) as usize
         })
@@ -209,7 +249,10 @@ impl Draft {
         );
         let interiors = shapes.interiors.items_of(cell_range.clone());
         for &item in interiors.iter().chain(shapes.members.items_of(group_range.clone())) {
-            sources.extend(items.slots(item));
+            match items.slots(item) {
+                Some(slots) => sources.extend(slots),
+                None => sources.resize(sources.len() + items.size(item) as usize, NONE),
+            }
         }
     }
 

@@ -4,8 +4,7 @@
 //! the pairs in pairs, is nested dissection within the cell: for eight children it does 40% of the
 //! work of a dense elimination and stores 60% of the entries.
 
-use super::items::Rank;
-use crate::partition::Grouping;
+use crate::containers::lists::{Lists, push_run};
 use std::ops::Range;
 
 /// An elimination that comes before a cell's last. It counts rows through the cell's interior and
@@ -26,8 +25,9 @@ impl Stage {
 /// The children of one cell, with the groups of their level.
 pub(super) struct Family<'a> {
     pub children: &'a [u32],
-    pub grouping: &'a Grouping,
-    pub ranks: &'a [Rank],
+    pub children_of_item: &'a Lists,
+    /// The unknowns that each group kept.
+    pub sizes: &'a [u32],
 }
 
 impl Family<'_> {
@@ -50,10 +50,7 @@ impl Family<'_> {
             for group in interior[done..].iter().copied().chain(front.clone()) {
                 let end = row + self.rank(group);
                 if self.places(group).any(|place| place >> height == number) {
-                    match coupled.last_mut() {
-                        Some(last) if last.end == row => last.end = end,
-                        _ => coupled.push(row..end),
-                    }
+                    push_run(&mut coupled, row..end);
                 }
                 row = end;
             }
@@ -64,12 +61,12 @@ impl Family<'_> {
     }
 
     fn rank(&self, group: u32) -> usize {
-        self.ranks[group as usize].kept as usize
+        self.sizes[group as usize] as usize
     }
 
     /// The places, among the children, of those that a group touches.
     fn places(&self, group: u32) -> impl Iterator<Item = usize> {
-        let cells = self.grouping.cells_of_group[group as usize].iter();
+        let cells = self.children_of_item[group as usize].iter();
         cells.filter_map(|cell| self.children.binary_search(cell).ok())
     }
 
