@@ -4,14 +4,15 @@ apt-get install libhypre-dev libsuitesparse-dev libopenblas-dev libopenmpi-dev o
 python3 benches/compare.py                  the paper's problem, at the sizes of the manual
 python3 benches/compare.py PROBLEM.ron ...  your own problems, solved to --tolerance
 
-It builds phif, unless the variable PHIF names a binary.
+It builds phif, unless the variable PHIF names a binary. With --ranks, phif runs as BoomerAMG does,
+on two ranks with a thread each.
 """
 
-import argparse
 import json
 import os
 import subprocess
 import tempfile
+from argparse import ArgumentParser, Namespace, RawTextHelpFormatter
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -27,11 +28,19 @@ CASES = [
 ]
 # Strength threshold and aggressive levels. The best of them counts.
 HYPRE_SETTINGS = [("0.25", "0"), ("0.25", "1"), ("0.5", "1")]
+MPIRUN = ["mpirun", "--allow-run-as-root", "-np", "2"]
+MPIRUN += ["--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo"]
 
 
-def phif(problem: Path, *flags: str) -> bytes:
-    binary = [os.environ["PHIF"]] if "PHIF" in os.environ else ["cargo", "run", "--quiet", "--"]
-    command = [*binary, str(problem), "--threads", "2", "--json", *flags]
+def built(ranks: bool) -> str:
+    if "PHIF" in os.environ:
+        return os.environ["PHIF"]
+    features = ["--features", "mpi"] if ranks else []
+    subprocess.run(["cargo", "build", "--quiet", *features], cwd=ROOT, check=True)
+    return str(ROOT / "target/debug/phif")
+
+
+def output(*command: str | Path) -> bytes:
     return subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
 
 
@@ -47,13 +56,13 @@ def rival_seconds(commands: list[list[str]], solves: int, blas_threads: int) -> 
     return min(times, default=float("nan"))
 
 
-def compare(problem: Path, peer: Path, tolerance: str, direct: bool, repeats: int) -> None:
-    folder = str(peer.parent)
-    phif(problem, "--export", folder)
-    reports = [json.loads(phif(problem, "--no-files")) for _ in range(repeats)]
+def compare(problem: Path, peer: Path, tolerance: str, direct: bool, options: Namespace) -> None:
+    folder, binary, repeats = str(peer.parent), built(options.ranks), options.repeats
+    output(binary, problem, "--export", folder)
+    phif = [*MPIRUN, binary, "--threads=1"] if options.ranks else [binary, "--threads=2"]
+    reports = [json.loads(output(*phif, problem, "--json", "--no-files")) for _ in range(repeats)]
     solves = max(run["solves"] for run in reports[0]["runs"])
-    mpirun = ["mpirun", "--allow-run-as-root", "--mca", "btl", "self,vader", "-np", "2"]
-    hypre = [[*mpirun, str(peer), folder, "hypre", tolerance, *s] for s in HYPRE_SETTINGS]
+    hypre = [[*MPIRUN, str(peer), folder, "hypre", tolerance, *s] for s in HYPRE_SETTINGS]
     rivals = {"BoomerAMG": rival_seconds(hypre * repeats, solves, 1)}
     if direct:
         rivals["CHOLMOD"] = rival_seconds([[str(peer), folder, "cholmod"]] * repeats, solves, 2)
@@ -69,12 +78,11 @@ def compare(problem: Path, peer: Path, tolerance: str, direct: bool, repeats: in
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
+    parser = ArgumentParser(description=__doc__, formatter_class=RawTextHelpFormatter)
     parser.add_argument("problems", nargs="*", type=Path)
     parser.add_argument("--tolerance", default="1e-10", help="that of your problems' solver")
     parser.add_argument("--cholmod", action="store_true", help="time CHOLMOD on your problems too")
+    parser.add_argument("--ranks", action="store_true")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
@@ -84,12 +92,12 @@ def main() -> None:
             ["mpicc", "-O2", "-I/usr/include/hypre", source, "-o", peer, *libraries], check=True
         )
         for problem in arguments.problems:
-            compare(
-                problem.resolve(), peer, arguments.tolerance, arguments.cholmod, arguments.repeats
-            )
+            compare(problem.resolve(), peer, arguments.tolerance, arguments.cholmod, arguments)
         for cells, solves, methods, direct in [] if arguments.problems else CASES:
+            if arguments.ranks:
+                methods, direct = "OrthoPhif, Multigrid", False
             generated.write_text(PAPER.format(cells, solves, methods))
-            compare(generated, peer, "1e-12", direct, arguments.repeats)
+            compare(generated, peer, "1e-12", direct, arguments)
 
 
 if __name__ == "__main__":

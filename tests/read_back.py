@@ -1,4 +1,4 @@
-"""Reads each kind of output back with VTK itself: read_back.py PATH_TO_PHIF."""
+"""Reads each kind of output back with VTK itself: read_back.py PATH_TO_PHIF [--ranks]."""
 
 import json
 import subprocess
@@ -13,10 +13,13 @@ import vtk
 from vtk.util.numpy_support import vtk_to_numpy
 
 PROBLEMS = Path(__file__).resolve().parent.parent / "problems"
+MPIRUN = """mpirun --allow-run-as-root --oversubscribe --mca btl self,vader
+    --mca oob_tcp_if_include lo --mca mpi_yield_when_idle 1"""
 
 
-def run(name: str, out: Path, *flags: str) -> Any:
+def run(name: str, out: Path, *flags: str, ranks: int = 0) -> Any:
     command = [sys.argv[1], str(PROBLEMS / name), "--json", "--out", str(out), *flags]
+    command = [*MPIRUN.split(), "-np", str(ranks), *command] if ranks else command
     return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
 
 
@@ -82,6 +85,23 @@ def series_in_time(out: Path) -> None:
     assert vtk_to_numpy(arrays[-1]).max() == report["solution"]["max"]
 
 
+def pieces_of_ranks(out: Path) -> None:
+    for name, cells, file, ranks in [
+        ("porous.ron", "20,17,15", "solution", 3),
+        ("manufactured.ron", "13,11", "solution", 4),
+        ("heat.ron", "16,8", "step_000010", 2),
+    ]:
+        run(name, out / "one", "--cells", cells)
+        run(name, out / "many", "--cells", cells, ranks=ranks)
+        expected, found = read(out / f"one/{file}.vti"), read(out / f"many/{file}.pvti")
+        assert found.GetBounds() == expected.GetBounds()
+        for location in vtk.vtkDataObject.POINT, vtk.vtkDataObject.CELL:
+            ours, theirs = found.GetAttributes(location), expected.GetAttributes(location)
+            for array in map(theirs.GetArray, range(theirs.GetNumberOfArrays())):
+                values, wanted = vtk_to_numpy(ours.GetArray(array.GetName())), vtk_to_numpy(array)
+                assert np.allclose(values, wanted, atol=1e-6 * np.abs(wanted).max())
+
+
 if __name__ == "__main__":
     for check in (
         image_with_hidden_cells,
@@ -89,6 +109,7 @@ if __name__ == "__main__":
         points_in_the_order_of_their_file,
         prisms_in_either_orientation,
         series_in_time,
+        *([pieces_of_ranks] if "--ranks" in sys.argv else []),
     ):
         with tempfile.TemporaryDirectory() as folder:
             check(Path(folder))

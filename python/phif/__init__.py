@@ -51,7 +51,7 @@ from ._native import Error
 from ._problem import Problem
 from ._report import Fields, Report, Run, Summary
 from ._solve import Outcome, solve
-from ._tasks import Benchmark, Effective, Gaussian, Invert, Transient
+from ._tasks import Benchmark, Effective, Gaussian, Invert, Resistance, Transient
 
 if TYPE_CHECKING:
     from ._matrices import Preconditioner
@@ -104,6 +104,7 @@ __all__ = [
     "Problem",
     "Regions",
     "Report",
+    "Resistance",
     "Robin",
     "Run",
     "Solver",

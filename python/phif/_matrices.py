@@ -75,6 +75,13 @@ class Preconditioner(LinearOperator):
         """That of a factorization, as accurate as its tolerance. Other methods have none."""
         return self._built.log_determinant
 
+    def inverse_diagonal(self) -> Floats:
+        """The diagonal of this approximate inverse, in about the time of the set-up.
+
+        It needs a factorization of a definite matrix that was built with `accurate=True`.
+        """
+        return self._built.inverse_diagonal()
+
     def _matvec(self, r: NDArray[Any]) -> Floats:
         return self._built.apply(floats("r", r).ravel(), 1)
 

@@ -26,18 +26,21 @@ class Method(Described):
         coordinates: ArrayLike | None = None,
         *,
         solves: int = 1,
+        accurate: bool = False,
     ) -> Preconditioner:
         """Sets it up for a copy of the SciPy matrix `a`.
 
         Say where the unknowns lie if you know it: `grid` has their counts along x, y and z, with x
         running fastest, and `coordinates` a row for each. More `solves` justify a longer set-up.
+        An `accurate` factorization serves by itself, for a determinant or the inverse's diagonal.
         """
         # SciPy takes longer to import than a small image takes to solve.
         from ._matrices import Preconditioner, matrix_settings
 
         method, matrix = settings("method", self), matrix_settings(a, grid, coordinates)
+        options = {"solves": solves, "accurate": accurate}
         with Progress() as show:
-            built = _native.Preconditioner(method, matrix, {"solves": solves}, show)
+            built = _native.Preconditioner(method, matrix, options, show)
         return Preconditioner(built, matrix["shape"])
 
 
@@ -93,10 +96,14 @@ class Amg(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class Hif(Method):
-    """The hierarchical interpolative factorization of Ho and Ying."""
+    """The hierarchical interpolative factorization of Ho and Ying.
+
+    With `definite=False` it takes a symmetric indefinite matrix, under GMRES. So does `Phif`.
+    """
 
     tolerance: float | None = None
     leaf: int | None = None
+    definite: bool | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,6 +113,7 @@ class Phif(Method):
     tolerance: float | None = None
     leaf: int | None = None
     scaling: Literal["Block", "Diagonal"] | None = None
+    definite: bool | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from os import PathLike
 from typing import Any, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
@@ -146,6 +147,10 @@ class Report:
         self.effective: dict[str, Any] | None = keys.get("effective")
         self.transient: dict[str, Any] | None = keys.get("transient")
         self.gaussian: dict[str, Any] | None = keys.get("gaussian")
+        # Where no path joins two points, their resistance is infinite.
+        self.resistance: Floats | None = None
+        if "resistance" in keys:
+            self.resistance = np.nan_to_num(np.array(keys["resistance"], float), nan=np.inf)
         self.inverse: dict[str, Any] | None = keys.get("inverse")
         self.notes: list[str] = keys["notes"]
         self.files: list[str] = keys["files"]

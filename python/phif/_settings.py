@@ -2,11 +2,12 @@
 
 import dataclasses
 from collections.abc import Mapping
+from os import PathLike
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._arrays import bad_input, contiguous, real
+from ._arrays import bad_input, contiguous, floats, real
 
 Settings: TypeAlias = dict[str, Any]
 
@@ -32,10 +33,33 @@ def settings(name: str, described: Any) -> Settings:
             value = field(key, value)
         elif key == "fields":
             value = [field(key, part) for part in value]
+        elif key in ("observations", "points") and isinstance(value, (str, PathLike)):
+            key += "_file"
+        elif key == "observations" and value is not None:
+            value = [(row[:-1], row[-1]) for row in _rows(key, value)]
+        elif key == "points":
+            value = _rows(key, value)
         elif isinstance(value, Mapping):
             value = [(str(k) if kind == "Regions" else k, v) for k, v in value.items()]
         found[key] = value
     return found
+
+
+def _rows(name: str, table: Any) -> list[list[float]]:
+    """The rows of a table. One that is a point and a value is spread out."""
+    if isinstance(table, (list, tuple)):
+        is_pair = (
+            isinstance(row, (list, tuple)) and len(row) == 2 and np.ndim(row[0]) == 1
+            for row in table
+        )
+        table = [
+            [*row[0], row[1]] if pair else row for row, pair in zip(table, is_pair, strict=True)
+        ]
+    array = floats(name, table)
+    if array.ndim != 2 or array.shape[1] < 2:
+        raise bad_input(f"`{name}` has the shape {array.shape}", "give a row for each point")
+    rows: list[list[float]] = array.tolist()
+    return rows
 
 
 def field(name: str, value: Any) -> Settings | None:

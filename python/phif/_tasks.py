@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Literal, TypeAlias
 
+from numpy.typing import ArrayLike
+
 from ._fields import Field
 from ._settings import Described
 
@@ -40,11 +42,24 @@ class Transient(Described):
 
 @dataclass(frozen=True, kw_only=True)
 class Gaussian(Described):
-    """Samples and variances of the random field whose precision is the matrix."""
+    """Samples and variances of the random field whose precision is the matrix.
+
+    `observations` condition it on readings whose standard deviation is `noise`. They are rows of
+    x, y, perhaps z, and a value, or pairs of a point and a value, or the path of such a table.
+    """
 
     samples: int | None = None
     seed: int | None = None
     keep: int | None = None
+    observations: ArrayLike | Sequence[tuple[Sequence[float], float]] | PathLike[str] | None = None
+    noise: float | None = None
+
+
+@dataclass(frozen=True)
+class Resistance(Described):
+    """The effective resistance between each pair of `points`, which may be the path of a table."""
+
+    points: ArrayLike | PathLike[str]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,4 +75,4 @@ class Invert(Described):
     max_iterations: int | None = None
 
 
-Task: TypeAlias = Benchmark | Effective | Transient | Gaussian | Invert
+Task: TypeAlias = Benchmark | Effective | Transient | Gaussian | Resistance | Invert

@@ -4,7 +4,7 @@ use crate::errors::bad_input;
 use crate::settings::{Settings, configured};
 use crate::threads::briefly;
 use numpy::{Element, PyReadonlyArrayDyn, PyUntypedArrayMethods};
-use phif::problem::{Benchmark, Effective, Gaussian, Invert, Task, Transient};
+use phif::problem::{Benchmark, Effective, Gaussian, Invert, Resistance, Task, Transient};
 use phif::problem::{Condition, Domain, Formula, Grid, Problem};
 use phif::problem::{Field, File, HighContrast, LogNormal, Tensor};
 use pyo3::prelude::*;
@@ -168,7 +168,14 @@ fn task(given: &Settings<'_>) -> PyResult<Task> {
             with_samples(given.get("samples")),
             with_seed(given.get("seed")),
             with_keep(given.get("keep")),
+            with_noise(given.get("noise")),
+            with_observations(given.get::<Vec<(Coordinates, f64)>>("observations")),
+            with_observations_file(given.get::<PathBuf>("observations_file")),
         )),
+        "Resistance" => Task::from(match given.get::<PathBuf>("points_file")? {
+            Some(path) => Resistance::from_file(path),
+            None => Resistance::new(given.required::<Vec<Coordinates>>("points")?),
+        }),
         "Invert" => Task::from(configured!(
             Invert::new(given.required::<Vec<Coordinates>>("receivers")?),
             with_measurements(given.get::<PathBuf>("measurements")),

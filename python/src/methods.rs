@@ -35,12 +35,14 @@ impl AnyMethod {
                 Hif::default(),
                 with_tolerance(given.get("tolerance")),
                 with_leaf(given.get("leaf")),
+                with_definite(given.get("definite")),
             )),
             "Phif" => Box::new(configured!(
                 Phif::default(),
                 with_tolerance(given.get("tolerance")),
                 with_leaf(given.get("leaf")),
                 with_scaling(given.choice("scaling")),
+                with_definite(given.get("definite")),
             )),
             "OrthoPhif" => Box::new(configured!(
                 OrthoPhif::default(),
@@ -66,6 +68,10 @@ impl Method for AnyMethod {
 
     fn needs_matrix(&self) -> bool {
         self.0.needs_matrix()
+    }
+
+    fn is_definite(&self, system: &System) -> bool {
+        self.0.is_definite(system)
     }
 
     fn build<'a>(

@@ -34,10 +34,14 @@ impl Preconditioner {
         show: &Bound<'_, PyAny>,
     ) -> PyResult<Self> {
         let (method, system) = (AnyMethod::new(&method)?, matrices::system(&matrix)?);
-        let solves = options.required("solves")?;
+        let (solves, wants_square_root) =
+            (options.required("solves")?, options.required("accurate")?);
         watched(show, None, move |progress| {
             let report = |fraction| progress.report("set-up", fraction);
-            let context = Context::default().with_solves(solves).with_progress(&report);
+            let mut context = Context::default().with_solves(solves).with_progress(&report);
+            if wants_square_root {
+                context = context.for_square_root();
+            }
             let built = Built::try_new(system, |system| method.build(system, &context))?;
             let name = built.borrow_dependent().details().name.unwrap_or_else(|| method.name());
             Ok(Self { built, name })
@@ -60,6 +64,22 @@ impl Preconditioner {
             Ok(z)
         })?;
         Ok(PyArray1::from_vec(py, z))
+    }
+
+    fn inverse_diagonal<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        if self.built.borrow_owner().floating_pieces().len() > 0 {
+            return Err(bad_input(
+                "the matrix is singular, so it has no inverse",
+                "hold a value in each piece",
+            ));
+        }
+        let root = || self.built.borrow_dependent().square_root();
+        let diagonal = briefly(py, || Ok(root().and_then(|root| root.inverse_diagonal())))?;
+        let remedy =
+            "build `Cholesky`, `Phif` or `OrthoPhif` with `accurate=True`, for a definite matrix";
+        let refusal =
+            || bad_input(format!("{} cannot give the diagonal of its inverse", self.name), remedy);
+        Ok(PyArray1::from_vec(py, diagonal.ok_or_else(refusal)?))
     }
 
     #[getter]

@@ -19,6 +19,9 @@ const EXAMPLES: &[(&str, &str)] = shipped![
     "bracket",
     "heat",
     "gaussian2d",
+    "kriging",
+    "resistance",
+    "waves",
     "inverse2d",
     "paper-table-2d",
     "paper-table-3d"

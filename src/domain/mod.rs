@@ -1,5 +1,6 @@
 //! The shapes on which problems are posed.
 
+mod box_tree;
 mod curve;
 mod dataset;
 mod element;
@@ -10,6 +11,7 @@ mod sites;
 mod slice;
 mod tiling;
 
+pub(crate) use box_tree::BoxTree;
 pub(crate) use dataset::{Array, Dataset, Fill, Location, Piece, Shape};
 pub(crate) use element::{Basis, Kind, MOST_NODES};
 pub use grid::Axis;

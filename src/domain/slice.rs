@@ -15,11 +15,17 @@ pub(crate) struct Slice {
     pub values: Vec<f64>,
     /// Where the plane lies, in 3D.
     pub plane: Option<String>,
+    /// The column and the row of each point that is marked.
+    pub marks: Vec<[usize; 2]>,
+    /// The box that it cuts through the middle, and its axes across, up and normal.
+    frame: [Point; 2],
+    axes: [usize; 3],
 }
 
 impl Slice {
     /// The arrays that a report shows, in its order.
-    pub const SHOWN: [&str; 5] = ["a_true", "a", "u", "sample_1", "variance"];
+    pub const SHOWN: [&str; 7] =
+        ["a_true", "a", "u", "standard_deviation", "sample_1", "variance", "current"];
 
     pub fn all_of(dataset: &Dataset<'_>) -> Vec<Self> {
         let shown = dataset.arrays.iter().filter(|array| Self::SHOWN.contains(&&*array.name));
@@ -33,6 +39,20 @@ impl Slice {
             Shape::Grid(grid) => Some(of_grid(grid, dataset.piece.as_ref(), array, is_shown)),
             Shape::Mesh(mesh) => Some(of_mesh(mesh, array, is_shown)),
             Shape::Rows(_) => None,
+        }
+    }
+
+    /// Marks those of some points that lie near its plane.
+    pub fn mark(&mut self, points: &[Point]) {
+        let ([low, high], counts) = (self.frame, [self.width, self.values.len() / self.width]);
+        for point in points {
+            let [across, up, normal] = self.axes.map(|a| (point[a] - low[a]) / (high[a] - low[a]));
+            if self.plane.is_none() || (normal - 0.5).abs() <= 0.05 {
+                let pixel = |fraction: f64, count: usize| {
+                    ((fraction * count as f64) as usize).min(count - 1)
+                };
+                self.marks.push([pixel(across, counts[0]), pixel(up, counts[1])]);
+            }
         }
     }
 
@@ -104,7 +124,16 @@ fn of_grid(
             brief(grid.origin[normal] + 0.5 * grid.length(normal))
         )
     });
-    Slice { name: array.name.clone(), width, values, plane }
+    let frame = [grid.origin, from_fn(|axis| grid.origin[axis] + grid.length(axis))];
+    Slice {
+        name: array.name.clone(),
+        width,
+        values,
+        plane,
+        marks: Vec::new(),
+        frame,
+        axes: [axes[0], axes[1], normal],
+    }
 }
 
 /// Triangles or tetrahedra, by their corners, that fill a cell.
@@ -181,5 +210,8 @@ fn of_mesh(mesh: &Mesh, array: &Array<'_>, is_shown: impl Fn(usize) -> bool) -> 
         width: counts[0],
         values,
         plane: (mesh.dimension == 3).then(|| format!("z = {}", brief(z))),
+        marks: Vec::new(),
+        frame: [low, high],
+        axes: [0, 1, 2],
     }
 }

@@ -22,7 +22,7 @@ pub(crate) fn read(
     memory: MemoryLimit,
 ) -> Result<Vec<Measurement>> {
     let text = super::text::decode(super::read(path, memory.headroom() / 16)?);
-    text.and_then(|text| parse(&Table::parse(&text)?, counts))
+    text.and_then(|text| parse(&Table::parse_records(&text)?, counts))
         .map_err(|error| error.about(path.display()))
 }
 

@@ -11,6 +11,7 @@ pub(crate) mod markup;
 pub(crate) mod measurements;
 pub(crate) mod numbers;
 pub(crate) mod output;
+pub(crate) mod places;
 pub(crate) mod raster;
 pub(crate) mod series;
 pub(crate) mod solution;

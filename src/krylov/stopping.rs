@@ -228,8 +228,8 @@ impl Monitor {
                     .into(),
             ),
             (Status::NotPositiveDefinite, _) => Some(
-                "the preconditioner is not positive definite; tighten its settings or choose \
-                 another"
+                "the preconditioner is not positive definite; tighten its settings, choose \
+                 another, or use `Gmres()`"
                     .into(),
             ),
             (Status::Breakdown, Some(Fault::Orthogonal)) => {

@@ -6,7 +6,7 @@ use crate::containers::buffer::Buffer;
 use crate::containers::lists::{Lists, chunks, offsets, split_by};
 use crate::containers::pool::Pool;
 use crate::error::{Error, Result};
-use crate::linalg::dense::LogProduct;
+use crate::linalg::dense::Pivots;
 use crate::linalg::dense::envelope::{Entry, Envelope, LaneByLane};
 use crate::linalg::sparse::GRAIN;
 use crate::linalg::traits::preconditioner::{BoxedPreconditioner, Preconditioner};
@@ -91,7 +91,7 @@ impl Method for BlockJacobi {
         context
             .require_memory(batches.par_iter().map(bytes).sum::<usize>() + 32 * system.size())?;
         let factor =
-            |batch| Envelope::factor(&sizes(batch), &entries(batch), &mut LogProduct::default());
+            |batch| Envelope::factor(&sizes(batch), &entries(batch), &mut Pivots::default());
         let factors: Result<_, _> = batches.par_iter().map(factor).collect();
         let factors = factors.map_err(|_| indefinite_matrix())?;
         Ok(Box::new(Blocks {

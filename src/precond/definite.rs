@@ -3,7 +3,7 @@
 use crate::error::{Error, ErrorKind, Result};
 use crate::linalg::sparse::{GRAIN, Rows};
 use crate::linalg::traits::operator::Operator;
-use crate::linalg::vector::unit_scale;
+use crate::linalg::vector::{largest, unit_scale};
 use crate::system::{Seam, System};
 use rayon::prelude::*;
 
@@ -42,6 +42,14 @@ impl<'a> Definite<'a> {
         Ok(Self { rows, seam: system.seam(), scale, spread: most / least, anchors, margin })
     }
 
+    /// The same for a factorization whose pivots may be negative.
+    pub fn signed(system: &'a System) -> Result<Self> {
+        system.require_symmetry()?;
+        let (rows, scale) = (system.rows(), unit_scale(largest(system.matrix().data())));
+        let (anchors, margin) = (system.null_space().anchors(rows), diagonal_margin(system));
+        Ok(Self { rows, seam: system.seam(), scale, spread: f64::INFINITY, anchors, margin })
+    }
+
     #[inline(always)]
     pub fn row(&self, i: usize) -> impl Iterator<Item = (usize, f64)> + Clone + 'a {
         self.row_times(self.scale, i)
@@ -73,6 +81,6 @@ pub(super) fn indefinite_matrix() -> Error {
     Error::new(
         ErrorKind::NotPositiveDefinite,
         "the matrix is not positive definite, so it has no Cholesky factor",
-        "if it is indefinite, as with a negative `b`, use `Minres()` with `Diagonal`",
+        "if it is indefinite, as with a negative `b`, use `Phif(definite: false)`, or `Minres()` with `Diagonal`",
     )
 }

@@ -55,6 +55,10 @@ impl Method for Lu {
         OnRanks::Refused
     }
 
+    fn is_definite(&self, system: &System) -> bool {
+        system.is_known_definite()
+    }
+
     fn build<'a>(
         &self,
         system: &'a System,

@@ -44,6 +44,12 @@ pub trait Method {
         true
     }
 
+    /// Whether what it builds is meant to be positive definite. If not, a comparison that names no
+    /// solver gives it GMRES.
+    fn is_definite(&self, _system: &System) -> bool {
+        true
+    }
+
     /// How it runs on several ranks. By default it gets each rank's block.
     fn on_ranks(&self) -> OnRanks {
         OnRanks::EachBlock

@@ -1,8 +1,10 @@
-//! Two forms that serde does not derive: a number or a string, and a map that keeps duplicates.
+//! Forms that serde does not derive: a number or a string, a map that keeps duplicates, and a list
+//! that may lie in a file.
 
-use serde::de::{Deserialize, Deserializer, Error, MapAccess, Visitor};
+use serde::de::{Deserialize, Deserializer, Error, MapAccess, SeqAccess, Visitor};
 use std::fmt;
 use std::marker::PhantomData;
+use std::path::PathBuf;
 
 #[derive(Clone, Debug)]
 pub(super) enum Literal {
@@ -67,5 +69,34 @@ impl<'de, K: Deserialize<'de>, V: Deserialize<'de>> Deserialize<'de> for Entries
             }
         }
         deserializer.deserialize_map(Collect(PhantomData))
+    }
+}
+
+/// A list, or the name of a file that holds it.
+#[derive(Clone, Debug)]
+pub(super) enum Listed<T> {
+    Items(Vec<T>),
+    File(PathBuf),
+}
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Listed<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Either<T>(PhantomData<T>);
+
+        impl<'de, T: Deserialize<'de>> Visitor<'de> for Either<T> {
+            type Value = Listed<T>;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("a list in square brackets, or the name of a file in double quotes")
+            }
+            fn visit_str<E: Error>(self, path: &str) -> Result<Self::Value, E> {
+                Ok(Listed::File(path.into()))
+            }
+            fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Self::Value, A::Error> {
+                let items = std::iter::from_fn(|| list.next_element().transpose());
+                items.collect::<Result<_, _>>().map(Listed::Items)
+            }
+        }
+        deserializer.deserialize_any(Either(PhantomData))
     }
 }

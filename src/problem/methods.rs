@@ -22,11 +22,11 @@ impl Preconditioner {
             Self::Identity {} => Box::new(Identity),
             Self::Diagonal {} => Box::new(Diagonal),
             Self::BlockJacobi { block } => configured!(BlockJacobi, block => with_block),
-            Self::Hif { tolerance, leaf } => {
-                configured!(Hif, tolerance => with_tolerance, leaf => with_leaf)
+            Self::Hif { tolerance, leaf, definite } => {
+                configured!(Hif, tolerance => with_tolerance, leaf => with_leaf, definite => with_definite)
             }
-            Self::Phif { tolerance, leaf, scaling } => {
-                configured!(Phif, tolerance => with_tolerance, leaf => with_leaf, scaling => with_scaling)
+            Self::Phif { tolerance, leaf, scaling, definite } => {
+                configured!(Phif, tolerance => with_tolerance, leaf => with_leaf, scaling => with_scaling, definite => with_definite)
             }
             Self::Amg { strength, aggressive_levels } => {
                 configured!(Amg, strength => with_strength, aggressive_levels => with_aggressive_levels)

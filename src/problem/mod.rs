@@ -24,6 +24,7 @@ mod image;
 mod literals;
 mod methods;
 mod model;
+pub(crate) mod places;
 mod schema;
 mod source;
 mod space;
@@ -34,7 +35,7 @@ pub use crate::discretize::FaceMean;
 pub use crate::domain::Axis;
 pub use crate::field::Edges;
 pub use crate::io::numbers::{Binary, ByteOrder};
-pub use builder::{Benchmark, Effective, Gaussian, Invert, Task, Transient};
+pub use builder::{Benchmark, Effective, Gaussian, Invert, Resistance, Task, Transient};
 pub use builder::{Condition, Domain, Formula, Grid};
 pub use builder::{Field, File, HighContrast, LogNormal, Tensor};
 pub(crate) use model::Model;
@@ -226,6 +227,7 @@ impl Problem {
             }
             (_, Some(Scheme::FiniteElement), _) => Some(("FiniteElement", "scheme")),
             (.., schema::Task::Gaussian { .. }) => Some(("Gaussian", "task")),
+            (.., schema::Task::Resistance { .. }) => Some(("Resistance", "task")),
             (.., schema::Task::Invert { .. }) => Some(("Invert", "task")),
             _ => None,
         }

@@ -1,7 +1,7 @@
 //! The problem file, as it is written. `docs/problem-files.md` is its reference. The variants that
 //! serde skips come only from code.
 
-use super::literals::{Entries, Literal};
+use super::literals::{Entries, Listed, Literal};
 use crate::discretize::FaceMean;
 use crate::domain::Axis;
 use crate::field::{Edges, Formula, Raster};
@@ -206,11 +206,13 @@ pub(super) enum Preconditioner {
     Hif {
         tolerance: Option<f64>,
         leaf: Option<usize>,
+        definite: Option<bool>,
     },
     Phif {
         tolerance: Option<f64>,
         leaf: Option<usize>,
         scaling: Option<Scaling>,
+        definite: Option<bool>,
     },
     OrthoPhif {
         tolerance: Option<f64>,
@@ -255,6 +257,11 @@ pub(super) enum Task {
         samples: Option<usize>,
         seed: Option<u64>,
         keep: Option<usize>,
+        observations: Option<Listed<Observation>>,
+        noise: Option<f64>,
+    },
+    Resistance {
+        points: Listed<Vec<f64>>,
     },
     Invert {
         receivers: Vec<Vec<f64>>,
@@ -265,6 +272,13 @@ pub(super) enum Task {
         smoothness: Option<f64>,
         max_iterations: Option<usize>,
     },
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Observation {
+    pub at: Vec<f64>,
+    pub value: f64,
 }
 
 /// A method of stepping in time.

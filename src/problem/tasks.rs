@@ -2,12 +2,19 @@
 
 use super::fields::Fields;
 use super::grid::{check_axes, point};
+use super::literals::Listed;
+use super::places::Places;
 use super::schema::{self, Sides, Stepping};
 use super::space::Space;
 use crate::domain::{Axis, Centering, Grid, Point};
 use crate::error::{Error, Result};
 use crate::field::Field;
 use crate::io::measurements::{self, Measurement};
+use crate::io::places::Form;
+
+const MOST_READINGS: usize = 1_000_000;
+/// The report has a number for each pair of them.
+const MOST_POINTS: usize = 5_000;
 
 pub(crate) enum Task {
     Solve,
@@ -15,6 +22,7 @@ pub(crate) enum Task {
     Effective { grid: Grid, axes: Vec<usize>, sides: Sides },
     Transient(Transient),
     Gaussian(Gaussian),
+    Resistance(Places),
     Invert(Invert),
 }
 
@@ -35,12 +43,18 @@ pub(crate) struct Transient {
     pub write_every: usize,
 }
 
-#[derive(Clone, Copy)]
 pub(crate) struct Gaussian {
     pub samples: usize,
     pub seed: u64,
     /// How many samples to write.
     pub keep: Option<usize>,
+    pub observations: Option<Observations>,
+}
+
+pub(crate) struct Observations {
+    pub places: Places,
+    /// The standard deviation of each value.
+    pub noise: f64,
 }
 
 pub(crate) struct Invert {
@@ -70,17 +84,7 @@ impl Task {
                 })
             }
             schema::Task::Effective { ref axes, sides } => {
-                if file.b.is_some()
-                    || file.f.is_some()
-                    || file.boundary.is_some()
-                    || !file.sources.is_empty()
-                {
-                    fields.notes.push(
-                        "`Effective` sets its own conditions, so `b`, `f`, `sources` and \
-                         `boundary` are not used"
-                            .into(),
-                    );
-                }
+                note_own_conditions("Effective", file, &mut fields.notes);
                 effective(space, axes.as_deref(), sides.unwrap_or_default())?
             }
             schema::Task::Transient {
@@ -107,11 +111,28 @@ impl Task {
                     write_every: write_every.unwrap_or(steps.div_ceil(20)),
                 })
             }
-            schema::Task::Gaussian { samples, seed, keep } => Self::Gaussian(Gaussian {
-                samples: count("samples", samples.unwrap_or(100))?,
-                seed: seed.unwrap_or(1),
-                keep,
-            }),
+            schema::Task::Gaussian { samples, seed, keep, ref observations, noise } => {
+                Self::Gaussian(Gaussian {
+                    samples: if samples == Some(0) {
+                        0
+                    } else {
+                        count("samples", samples.unwrap_or(100))?
+                    },
+                    seed: seed.unwrap_or(1),
+                    keep,
+                    observations: Observations::new(observations.as_ref(), noise, space, fields)?,
+                })
+            }
+            schema::Task::Resistance { ref points } => {
+                note_own_conditions("Resistance", file, &mut fields.notes);
+                let form = Form {
+                    dimension: dimension_of(space),
+                    has_values: false,
+                    least: 2,
+                    most: MOST_POINTS,
+                };
+                Self::Resistance(Places::new("points", points, |at| (at, None), form, fields)?)
+            }
             schema::Task::Invert {
                 ref receivers,
                 ref measurements,
@@ -156,6 +177,62 @@ impl Task {
                 })
             }
         })
+    }
+}
+
+impl Observations {
+    fn new(
+        listed: Option<&Listed<schema::Observation>>,
+        noise: Option<f64>,
+        space: &Space,
+        fields: &mut Fields<'_>,
+    ) -> Result<Option<Self>> {
+        let remedy = "give the standard deviation of the readings; for exact ones, 1e-4 of their range will do";
+        let (listed, noise) = match (listed, noise) {
+            (None, None) => return Ok(None),
+            (Some(listed), Some(noise)) if (1e-100..=1e100).contains(&noise) => (listed, noise),
+            (Some(_), Some(noise)) => {
+                return Err(Error::input(
+                    format!("a `noise` of {noise} is not a positive size"),
+                    remedy,
+                )
+                .under("noise"));
+            }
+            (Some(_), None) => {
+                return Err(
+                    Error::input("the readings have no `noise`", remedy).under("observations")
+                );
+            }
+            (None, Some(_)) => {
+                return Err(Error::input(
+                    "there is a `noise`, and no reading",
+                    "add `observations`, or remove it",
+                )
+                .under("noise"));
+            }
+        };
+        let form = Form {
+            dimension: dimension_of(space),
+            has_values: true,
+            least: 1,
+            most: MOST_READINGS,
+        };
+        let places =
+            Places::new("observations", listed, |item| (&item.at, Some(item.value)), form, fields)?;
+        Ok(Some(Self { places, noise }))
+    }
+}
+
+/// That of the points that a scheme can locate, or 0.
+fn dimension_of(space: &Space) -> usize {
+    if matches!(space, Space::Matrix(_)) { 0 } else { space.dimension() }
+}
+
+fn note_own_conditions(task: &str, file: &schema::Problem, notes: &mut Vec<String>) {
+    if file.b.is_some() || file.f.is_some() || file.boundary.is_some() || !file.sources.is_empty() {
+        notes.push(format!(
+            "`{task}` sets its own conditions, so `b`, `f`, `sources` and `boundary` are not used"
+        ));
     }
 }
 

@@ -7,7 +7,7 @@ use crate::discretize::Summary;
 use crate::error::{Error, Result};
 use crate::io::arrays::Arrays;
 use crate::io::output::Folder;
-use crate::task::{Effective, Findings, History, Inversion, Run, Statistics};
+use crate::task::{Effective, Findings, History, Inversion, Resistances, Run, Statistics};
 use serde::Serialize;
 
 /// The version of the JSON report. Keys are added without changing it, and never removed.
@@ -36,6 +36,8 @@ pub struct Report {
     transient: Option<History>,
     #[serde(skip_serializing_if = "Option::is_none")]
     gaussian: Option<Statistics>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    resistance: Option<Resistances>,
     #[serde(skip_serializing_if = "Option::is_none")]
     inverse: Option<Inversion>,
     notes: Vec<String>,
@@ -69,6 +71,7 @@ impl Report {
             effective: findings.effective.clone(),
             transient: findings.transient.clone(),
             gaussian: findings.gaussian.clone(),
+            resistance: findings.resistance.clone(),
             inverse: findings.inverse.clone(),
             notes,
             files: folder.map_or(Vec::new(), listing),
@@ -159,6 +162,11 @@ impl Report {
     /// The result of the task `Gaussian`.
     pub fn gaussian(&self) -> Option<&Statistics> {
         self.gaussian.as_ref()
+    }
+
+    /// The result of the task `Resistance`: a row for each point, with `None` where no path joins two.
+    pub fn resistance(&self) -> Option<&[Vec<Option<f64>>]> {
+        self.resistance.as_deref()
     }
 
     /// The result of the task `Transient`.

@@ -135,14 +135,20 @@ impl Report {
             let error =
                 field.mean_variance_error.map_or(String::new(), |error| format!(" ± {error:.1e}"));
             lines.push(("log det", format!("{:.6}", field.log_determinant)));
+            let origin = if field.is_sampled {
+                format!("from {} samples", field.samples)
+            } else {
+                "by selected inversion".into()
+            };
             lines.push((
                 "variance",
-                format!(
-                    "{}{error} on average, from {} samples",
-                    brief(field.mean_variance),
-                    field.samples
-                ),
+                format!("{}{error} on average, {origin}", brief(field.mean_variance)),
             ));
+            lines.extend(
+                field
+                    .log_likelihood
+                    .map(|value| ("likelihood", format!("{value:.6}, as its logarithm"))),
+            );
             lines.push((
                 "at probes",
                 field
@@ -152,6 +158,11 @@ impl Report {
                     .collect::<Vec<_>>()
                     .join(", "),
             ));
+        }
+        for (k, row) in
+            self.resistance.as_deref().map_or(Vec::new(), resistance_rows).into_iter().enumerate()
+        {
+            lines.push((if k == 0 { "resistance" } else { " " }, row));
         }
         if let Some(inverse) = &self.inverse {
             lines.push(("misfit", change(inverse.misfit_initial, inverse.misfit_final)));
@@ -202,6 +213,23 @@ impl Report {
         lines.retain(|line| !line.1.is_empty());
         lines
     }
+}
+
+/// The matrix if it fits, and else its range.
+fn resistance_rows(rows: &[Vec<Option<f64>>]) -> Vec<String> {
+    const MOST_SHOWN: usize = 7;
+    if rows.len() <= MOST_SHOWN {
+        let line = |row: &Vec<_>| {
+            Vec::from_iter(row.iter().map(|&entry| or_dash(entry, brief))).join(", ")
+        };
+        return rows.iter().map(line).collect();
+    }
+    let joined = || rows.iter().enumerate().flat_map(|(j, row)| row[..j].iter().flatten().copied());
+    let [least, most] = [f64::min, f64::max].map(|pick| or_dash(joined().reduce(pick), brief));
+    vec![format!(
+        "from {least} to {most} over {} joined pairs; the JSON report has them all",
+        grouped(joined().count())
+    )]
 }
 
 impl Display for Report {

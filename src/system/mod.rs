@@ -279,7 +279,7 @@ impl System {
         self.null_space.pieces()
     }
 
-    /// The system with `factor` times a symmetric positive definite matrix added.
+    /// The system with `factor` times a symmetric matrix added, which leaves no piece floating.
     pub(crate) fn plus(&self, factor: f64, added: Rows<'_>) -> Result<Self> {
         let grounding = self.grounding.as_ref().map(|own| {
             let leak = |i| own.leak(i) + factor * added.row(i).map(|(_, entry)| entry).sum::<f64>();
@@ -290,9 +290,9 @@ impl System {
             }
         });
         let (geometry, null_space) = (self.geometry.clone(), NullSpace::default());
+        let is_diagonal = || (0..self.size()).all(|i| added.row(i).all(|(j, _)| j == i));
         let grounding = match (&self.links, grounding) {
-            // What is added to a stencil is diagonal.
-            (Some(links), Some(grounding)) => {
+            (Some(links), Some(grounding)) if is_diagonal() => {
                 return Self::of_stencil(
                     links.clone(),
                     grounding,

@@ -17,8 +17,8 @@ use std::time::Instant;
 
 /// A problem's linear system A x = b, and the way back from x to the fields of a solution.
 ///
-/// For `Effective` it is the system of the first axis, for `Transient` that of the steady state, and
-/// for `Benchmark` b is the first that is drawn.
+/// For `Effective` it is the system of the first axis, for `Transient` that of the steady state, for
+/// `Gaussian` the prior, and for `Resistance` the insulated network with b = 0. For `Benchmark` b is the first that is drawn.
 ///
 /// ```
 /// use phif::problem::Grid;
@@ -75,6 +75,7 @@ impl Assembled {
             Task::Effective { axes, sides, .. } => {
                 conduction(&model.equation, (*sides == Sides::Insulated).then_some(axes[0]))
             }
+            Task::Resistance(_) => conduction(&model.equation, None),
             _ => model.equation.clone(),
         };
         let discretized = Discretized::try_new(Posed { model, equation }, |posed| {

@@ -99,6 +99,11 @@ pub(super) fn line_up(system: &System) -> Vec<Box<dyn Method>> {
     methods
 }
 
+/// Whether a signed factorization is worth trying before `Lu`, should the matrix be indefinite.
+pub(super) fn suits_signed(system: &System) -> bool {
+    system.is_symmetric() && system.ranks().is_alone() && !is_within(system, SMALL)
+}
+
 fn is_within(system: &System, sizes: [usize; 2]) -> bool {
     system.size() <= sizes[system.dimension() - 2]
 }

@@ -57,6 +57,7 @@ impl Bench<'_> {
             let is_due = match attempt.when {
                 When::Always => true,
                 When::Unsolved => best.is_none(),
+                When::Definite => best.is_none() && !is_indefinite,
                 When::Indefinite => best.is_none() && is_indefinite,
             };
             if !is_due {

@@ -10,6 +10,7 @@ mod effective;
 mod gaussian;
 mod invert;
 mod plan;
+mod resistance;
 mod run;
 mod solve;
 mod transient;
@@ -20,12 +21,13 @@ pub(crate) use compare::Bench;
 pub use effective::Effective;
 pub use gaussian::Statistics;
 pub use invert::Inversion;
+pub(crate) use resistance::Resistances;
 pub use run::Run;
 pub use transient::History;
 
 use crate::accuracy::{Balance, Wanted};
 use crate::discretize::{Discrete, Load, Snapshot, Summary};
-use crate::domain::{Array, Slice};
+use crate::domain::{Array, Point, Slice};
 use crate::error::Result;
 use crate::io::arrays::Arrays;
 use crate::io::output::Folder;
@@ -52,6 +54,7 @@ pub(crate) struct Findings {
     pub effective: Option<Effective>,
     pub transient: Option<History>,
     pub gaussian: Option<Statistics>,
+    pub resistance: Option<Resistances>,
     pub inverse: Option<Inversion>,
     pub notes: Vec<String>,
     /// Those that the bench keeps.
@@ -81,7 +84,8 @@ pub(crate) fn perform(
         Task::Solve => solve::solve(&mut job)?,
         Task::Benchmark(settings) => benchmark::benchmark(&mut job, *settings)?,
         Task::Transient(settings) => transient::transient(&mut job, settings)?,
-        Task::Gaussian(settings) => gaussian::gaussian(&mut job, *settings)?,
+        Task::Gaussian(settings) => gaussian::gaussian(&mut job, settings)?,
+        Task::Resistance(places) => resistance::resistance(&mut job, places)?,
         Task::Invert(settings) => invert::invert(&mut job, settings)?,
         Task::Effective { grid, axes, sides } => {
             effective::effective(&mut job, grid, axes, *sides)?
@@ -163,6 +167,13 @@ impl<'a> Job<'a> {
         let (probes, exact) = (&self.model.probes, self.model.exact.as_ref());
         self.findings.solution = Some(discrete.summarize(snapshot, probes, exact)?);
         Ok(())
+    }
+
+    /// Marks some points in the pictures so far.
+    fn mark(&mut self, points: &[Point]) {
+        for slice in &mut self.findings.slices {
+            slice.mark(points);
+        }
     }
 
     fn wants_arrays(&self) -> bool {

@@ -1,11 +1,11 @@
 //! Which attempts a comparison makes, in which order, and on what condition.
 
 use super::Bench;
-use super::choice::{Need, choose, line_up};
+use super::choice::{Need, choose, line_up, suits_signed};
 use crate::error::{Error, Result};
 use crate::krylov::{Cg, Gmres, KrylovSolver, Minres};
 use crate::linalg::traits::operator::Operator;
-use crate::precond::{Diagonal, Lu, Method};
+use crate::precond::{Diagonal, Lu, Method, Phif};
 use crate::system::System;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -13,7 +13,9 @@ pub(super) enum When {
     Always,
     /// If nothing before it has succeeded.
     Unsolved,
-    /// If, besides, the matrix has turned out to be indefinite.
+    /// If, besides, the matrix may still be definite.
+    Definite,
+    /// Or if it has turned out not to be.
     Indefinite,
 }
 
@@ -33,6 +35,7 @@ pub(super) struct Plan {
     cg: Cg,
     minres: Minres,
     gmres: Gmres,
+    signed: Phif,
 }
 
 impl Plan {
@@ -51,7 +54,7 @@ impl Plan {
             minres = minres.with_tolerance(tolerance);
             gmres = gmres.with_tolerance(tolerance);
         }
-        Self { defaults, reason, cg, minres, gmres }
+        Self { defaults, reason, cg, minres, gmres, signed: Phif::default().with_definite(false) }
     }
 
     pub fn attempts<'a>(
@@ -68,7 +71,13 @@ impl Plan {
             let remedy = "use `solver: Gmres()` or `BiCgStab()`, or leave `solver` out";
             return Err(Error::input(cause, remedy).under("solver"));
         }
-        let compared = |method| Attempt { method, solver, when: When::Always, note: None };
+        let general = bench.solver.unwrap_or(&self.gmres);
+        let compared = |method: &'a dyn Method| {
+            let solver = if method.is_definite(system) { solver } else { general };
+            Attempt { method, solver, when: When::Always, note: None }
+        };
+        let may_be_indefinite = matches!(need, Need::Solves(_)) && !system.is_known_definite();
+        let is_signed_next = may_be_indefinite && !general.needs_symmetry() && suits_signed(system);
         if !bench.methods.is_empty() {
             return Ok(bench.methods.iter().copied().map(compared).collect());
         }
@@ -79,16 +88,20 @@ impl Plan {
                 Some(reason) if attempts.is_empty() => {
                     Attempt { note: Some(chosen(method, "", reason)), ..compared(method) }
                 }
+                Some(_) if is_signed_next => fallback(method, solver, When::Definite),
                 Some(_) => fallback(method, solver, When::Unsolved),
             });
         }
-        if matches!(need, Need::Solves(_)) && !system.is_known_definite() {
+        if is_signed_next {
+            attempts.push(fallback(&self.signed, general, When::Indefinite));
+        }
+        if may_be_indefinite {
             if system.is_symmetric() {
                 let solver = bench.solver.unwrap_or(&self.minres);
                 attempts.push(fallback(&Diagonal, solver, When::Indefinite));
             }
             if system.ranks().is_alone() {
-                attempts.push(fallback(&Lu, bench.solver.unwrap_or(&self.gmres), When::Unsolved));
+                attempts.push(fallback(&Lu, general, When::Unsolved));
             }
         }
         Ok(attempts)

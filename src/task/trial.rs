@@ -27,6 +27,8 @@ pub(super) struct Trial<'a> {
     refiner: Refiner<'a>,
     /// The solves that the task expects to make.
     expected: usize,
+    /// Whether the task uses the factorization by itself.
+    wants_square_root: bool,
     pub run: &'a mut Run,
     pub wanted: Wanted,
     /// How many solves add their errors to the answer's, as the steps in time do.
@@ -44,7 +46,18 @@ impl<'a> Trial<'a> {
     ) -> Self {
         let refiner = Refiner::new(system, attempt.solver, preconditioner);
         let (wanted, steps) = (Wanted::Everything, 1);
-        Self { bench, attempt, system, preconditioner, refiner, expected, run, wanted, steps }
+        Self {
+            bench,
+            attempt,
+            system,
+            preconditioner,
+            refiner,
+            expected,
+            wants_square_root: false,
+            run,
+            wanted,
+            steps,
+        }
     }
 
     /// Whether nothing has failed so far.
@@ -64,7 +77,10 @@ impl<'a> Trial<'a> {
 
     /// Builds this run's method for another system, which counts as set-up.
     pub fn rebuild<'s>(&mut self, system: &'s System) -> Result<BoxedPreconditioner<'s>> {
-        let context = Context::new(self.bench.memory.headroom()).with_solves(self.expected);
+        let mut context = Context::new(self.bench.memory.headroom()).with_solves(self.expected);
+        if self.wants_square_root {
+            context = context.for_square_root();
+        }
         let started = Instant::now();
         let built = self.attempt.method.build(system, &context);
         self.run.setup_seconds += started.elapsed().as_secs_f64();
@@ -74,6 +90,7 @@ impl<'a> Trial<'a> {
     /// The preconditioner's square root. Without one the run ends as unsupported.
     pub fn square_root(&mut self) -> Option<&'a dyn SquareRoot> {
         let root = self.preconditioner.square_root();
+        self.wants_square_root = true;
         if root.is_none() {
             self.run.fail(&Error::unsupported(
                 "it has no square root to sample with",
@@ -84,11 +101,29 @@ impl<'a> Trial<'a> {
     }
 
     /// Counts `work`, which reports the fraction that it has done, as time spent solving.
-    pub fn timed<T>(&mut self, work: impl FnOnce(&dyn Fn(f64)) -> T) -> T {
-        let (label, started) = (format!("{}: sampling", self.run.preconditioner), Instant::now());
+    pub fn timed<T>(&mut self, stage: &str, work: impl FnOnce(&dyn Fn(f64)) -> T) -> T {
+        let (label, started) = (format!("{}: {stage}", self.run.preconditioner), Instant::now());
         let result = work(&|fraction| (self.bench.progress)(&label, fraction));
         self.run.solve_seconds += started.elapsed().as_secs_f64();
         result
+    }
+
+    /// Says that the answer errs by this `factor` times a solve's error, in place of the [`steps`] that
+    /// were expected. That may fail the run.
+    ///
+    /// [`steps`]: Self::steps
+    pub fn amplify_error(&mut self, factor: f64) {
+        let Some(expected) = self.run.error.filter(|_| self.is_sound()) else { return };
+        let (error, limit) =
+            ((expected / self.steps as f64 * factor).min(1.0), Demand::of(self.bench).limit);
+        self.run.error = Some(error);
+        if error > limit {
+            self.run.status = Status::Inaccurate;
+            self.run.message = Some(format!(
+                "the error is estimated at {error:.0e}, above {limit:.0e}, as the answer is a small \
+                 difference of large values; ask for points that lie close together in a run of their own"
+            ));
+        }
     }
 
     /// Adds the paper's e_s to the run, and returns it.

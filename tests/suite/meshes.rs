@@ -93,6 +93,10 @@ impl Mesh {
         Self { points: (0..side.pow(dimension as u32)).map(point).collect(), elements }
     }
 
+    pub fn saved(&self) -> Saved {
+        Saved::new("m.msh", self.file("2.2", false))
+    }
+
     /// With sparse node tags in descending order, unused nodes and an unknown section.
     pub fn file(&self, version: &str, is_binary: bool) -> Vec<u8> {
         let (mut out, is_new) = (Vec::new(), version == "4.1");

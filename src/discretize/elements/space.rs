@@ -3,13 +3,18 @@
 use crate::discretize::Weights;
 use crate::discretize::equation::{outside, steps_within};
 use crate::domain::{
-    Basis, Centering, Grid, GridSites, MOST_NODES, Mesh, Point, bounding_box, describe_point,
+    Basis, BoxTree, Centering, Grid, GridSites, MOST_NODES, Mesh, Point, bounding_box,
+    describe_point,
 };
 use crate::error::{Error, Result};
 use crate::field::Places;
 use rayon::prelude::*;
 use std::array::from_fn;
-use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
+
+/// After so many points have been sought among all cells, a tree of the cells pays.
+const MOST_SCANS: usize = 16;
 
 /// A mesh from a file, or that of a grid, whose periodic sides share their sites.
 pub(crate) struct ElementSpace {
@@ -17,6 +22,8 @@ pub(crate) struct ElementSpace {
     pub grid: Option<Grid>,
     /// The site of each point, on a periodic grid.
     wrapped: Option<Vec<u32>>,
+    scans: AtomicUsize,
+    tree: OnceLock<BoxTree>,
 }
 
 /// Which quadrature an element needs.
@@ -72,7 +79,13 @@ struct Frame {
 
 impl ElementSpace {
     pub fn of_mesh(mesh: Mesh) -> Self {
-        Self { mesh: Arc::new(mesh), grid: None, wrapped: None }
+        Self {
+            mesh: Arc::new(mesh),
+            grid: None,
+            wrapped: None,
+            scans: AtomicUsize::new(0),
+            tree: OnceLock::new(),
+        }
     }
 
     pub fn of_grid(grid: Grid) -> Self {
@@ -80,7 +93,7 @@ impl ElementSpace {
         let site_of = sites.site_finder();
         let site = |point| site_of(point) as u32;
         let wrapped = (sites.len() < points.len()).then(|| (0..points.len()).map(site).collect());
-        Self { mesh: Arc::new(Mesh::of_grid(&grid)), grid: Some(grid), wrapped }
+        Self { grid: Some(grid), wrapped, ..Self::of_mesh(Mesh::of_grid(&grid)) }
     }
 
     /// The sites of an element's nodes.
@@ -195,20 +208,9 @@ impl ElementSpace {
     pub(super) fn locate(&self, point: Point, is_active: &[bool]) -> Result<Weights> {
         /// How far outside a cell, in its own coordinates, a point on the boundary may seem to be.
         const SLACK: f64 = 1e-4;
-        let is_near = |&cell: &usize| {
-            let [low, high] = bounding_box(
-                self.mesh.elements.nodes[cell].iter().map(|&node| self.mesh.points[node as usize]),
-            );
-            is_active[cell]
-                && (0..3).all(|a| {
-                    (point[a] - 0.5 * (low[a] + high[a])).abs() <= 0.75 * (high[a] - low[a])
-                })
-        };
         self.grid.map_or(Ok([0.0; 3]), |grid| steps_within(&grid, point))?;
-        let candidates = (0..self.mesh.cells)
-            .into_par_iter()
-            .filter(is_near)
-            .filter_map(|cell| Some((self.invert(cell, point)?, cell)));
+        let near = self.cells_near(point).into_iter().filter(|&cell| is_active[cell]);
+        let candidates = near.filter_map(|cell| Some((self.invert(cell, point)?, cell)));
         let excess = |&(at, cell): &(Point, usize)| self.mesh.element(cell).excess(at);
         let best = candidates
             .min_by(|p, q| excess(p).total_cmp(&excess(q)).then(p.1.cmp(&q.1)))
@@ -217,6 +219,33 @@ impl ElementSpace {
             outside(point, self.mesh.dimension, "move it into a cell that is not masked")
         })?;
         Ok(self.sites_of(cell).zip(self.mesh.element(cell).basis(at).values).collect())
+    }
+
+    /// A box around a cell, with a margin for curved sides.
+    fn reach(&self, cell: usize) -> [Point; 2] {
+        let [low, high] = bounding_box(
+            self.mesh.elements.nodes[cell].iter().map(|&node| self.mesh.points[node as usize]),
+        );
+        let margin = |axis: usize| 0.25 * (high[axis] - low[axis]);
+        [from_fn(|axis| low[axis] - margin(axis)), from_fn(|axis| high[axis] + margin(axis))]
+    }
+
+    /// The cells that reach a point.
+    fn cells_near(&self, point: Point) -> Vec<usize> {
+        let reaches = |&cell: &usize| {
+            let [low, high] = self.reach(cell);
+            (0..3).all(|axis| (low[axis]..=high[axis]).contains(&point[axis]))
+        };
+        if self.scans.fetch_add(1, Ordering::Relaxed) < MOST_SCANS {
+            return (0..self.mesh.cells).into_par_iter().filter(reaches).collect();
+        }
+        let boxes = || Vec::from_iter((0..self.mesh.cells).map(|cell| self.reach(cell)));
+        self.tree
+            .get_or_init(|| BoxTree::new(&boxes()))
+            .near(point)
+            .into_iter()
+            .filter(reaches)
+            .collect()
     }
 
     /// The reference coordinates of a point, by Newton's method.

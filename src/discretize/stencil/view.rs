@@ -45,6 +45,9 @@ impl Stencil<'_> {
     /// -a ∇u at a site: the mean of the flows through the two faces across each axis.
     fn flux(&self, site: usize, snapshot: &Snapshot<'_>) -> Result<[f64; 3]> {
         let (index, mut flux) = (self.sites.index(site), [0.0; 3]);
+        if let Some(flows) = self.flows_among_unknowns(site, snapshot) {
+            return Ok(std::array::from_fn(|axis| flows[axis] / self.sites.area(index, axis)));
+        }
         for (axis, flux) in flux.iter_mut().enumerate().take(self.sites.grid.dimension) {
             let (mut forward, mut faces) = (0.0, 2.0);
             for (side, sign) in [(2 * axis, 1.0), (2 * axis + 1, -1.0)] {
@@ -66,6 +69,18 @@ impl Stencil<'_> {
             *flux = forward / faces / self.sites.area(index, axis);
         }
         Ok(flux)
+    }
+
+    /// The same times the area, if the assembled links join the site to an unknown on each side.
+    fn flows_among_unknowns(&self, site: usize, snapshot: &Snapshot<'_>) -> Option<[f64; 3]> {
+        let links = self.links.as_ref().filter(|_| snapshot.slope.is_none())?;
+        let (unknown, x) = (self.numbering.unknown_at(site)?, snapshot.x.view());
+        let (sides, weights) = links.sides(unknown);
+        if weights[..2 * self.sites.grid.dimension].contains(&0.0) {
+            return None;
+        }
+        let inflow = |side: usize| weights[side] * x.at(sides[side]).minus(x.at(unknown));
+        Some(std::array::from_fn(|axis| 0.5 * (inflow(2 * axis) - inflow(2 * axis + 1))))
     }
 
     pub(super) fn view<'s>(&'s self, snapshot: &'s Snapshot<'_>) -> Vec<Array<'s>> {

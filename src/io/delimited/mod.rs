@@ -2,6 +2,7 @@
 
 mod lines;
 mod marks;
+mod records;
 
 use crate::error::{Error, Result};
 use lines::{Separator, is_absent, is_blank, without_comment};
@@ -40,35 +41,54 @@ struct Column {
 impl Table {
     pub fn parse(text: &str) -> Result<Self> {
         let titles = lines::count_titles(text);
-        let mut table = Self::parse_from(text, titles)?;
+        Ok(Self::parse_from(text, titles)?.noting_titles(text, titles))
+    }
+
+    /// For a list of records, such as readings. No name of a column is a number there, and a column
+    /// of remarks may have gaps and line breaks.
+    pub fn parse_records(text: &str) -> Result<Self> {
+        let text = records::join_quoted_lines(text);
+        let titles = records::count_titles(&text);
+        Ok(Self::of_rows(&text, titles, true)?.noting_titles(&text, titles))
+    }
+
+    fn noting_titles(mut self, text: &str, titles: usize) -> Self {
         let count =
             text.lines().take(titles).filter(|line| !is_blank(without_comment(line))).count();
-        if count > usize::from(!table.names.is_empty()) || (count == 1 && table.names.len() == 1) {
-            table.notes.push(format!("{count} line(s) above the numbers were read as a title"));
+        if count > usize::from(!self.names.is_empty()) || (count == 1 && self.names.len() == 1) {
+            self.notes.push(format!("{count} line(s) above the numbers were read as a title"));
         } else if count == 1 {
-            table.notes.push("the line above the numbers was read as their names".into());
+            self.notes.push("the line above the numbers was read as their names".into());
         }
-        Ok(table)
+        self
     }
 
     /// Takes the first lines as `titles`, whatever they hold.
     pub fn parse_from(text: &str, titles: usize) -> Result<Self> {
+        Self::of_rows(text, titles, false)
+    }
+
+    /// If it `has_gaps`, empty fields at the end of a row count as far as the names go.
+    fn of_rows(text: &str, titles: usize, has_gaps: bool) -> Result<Self> {
         let lines = || text.lines().map(without_comment).zip(1..).skip(titles);
         let separator = Separator::of(lines().map(|(line, _)| line));
+        let header = text.lines().take(titles).filter(|line| !is_blank(line)).last().unwrap_or("");
+        let named = if has_gaps { separator.split(header).count() } else { 0 };
         let mut table = Self { quotes_first: true, ..Self::default() };
         let (mut marks, mut after_blank) = (DecimalMarks::default(), true);
         for (line, number) in lines() {
             let was_blank = std::mem::replace(&mut after_blank, is_blank(line));
             if !after_blank {
                 table.paragraphs += usize::from(was_blank);
-                table.push_row(line, number, separator, &mut marks);
+                let gaps = records::final_gaps(line, separator, named);
+                let fields = separator.split(line).chain(std::iter::repeat_n("", gaps));
+                table.push_row(line, number, fields, &mut marks);
             }
         }
         table.notes.extend(marks.check(separator)?);
         let is_digits_and_comma = |line: &str| {
             line.trim().trim_start_matches('-').bytes().all(|c| c.is_ascii_digit() || c == b',')
         };
-        let header = text.lines().take(titles).filter(|line| !is_blank(line)).last().unwrap_or("");
         table.take_names(header, separator);
         table.may_have_decimal_commas = separator == Separator::Comma
             && table.first_length == 2
@@ -76,15 +96,15 @@ impl Table {
         Ok(table)
     }
 
-    fn push_row(
+    fn push_row<'a>(
         &mut self,
         line: &str,
         number: usize,
-        separator: Separator,
+        fields: impl Iterator<Item = &'a str>,
         marks: &mut DecimalMarks,
     ) {
         let before = self.values.len();
-        for (k, field) in separator.split(line).enumerate() {
+        for (k, field) in fields.enumerate() {
             if k == self.columns.len() {
                 self.columns.push(Column::default());
             }

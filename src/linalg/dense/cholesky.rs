@@ -39,6 +39,10 @@ impl LogProduct {
         if self.log.is_finite() { Ok(()) } else { Err(NotPositive) }
     }
 
+    pub fn append(&mut self, other: Self) {
+        self.log += other.value();
+    }
+
     pub fn value(self) -> f64 {
         self.log + self.pending.ln()
     }

@@ -1,9 +1,11 @@
 //! Cholesky factors of [`LANES`] small sparse matrices at once, one in each SIMD lane.
 //!
 //! A row is stored from its first nonzero to the diagonal, which holds all of its fill. The
-//! matrices share one envelope; the smaller ones are padded with the identity.
+//! matrices share one envelope; the smaller ones are padded with the identity. If pivots may be
+//! negative, the factors are L S Lᵀ.
 
-use super::cholesky::{LogProduct, NotPositive};
+use super::cholesky::NotPositive;
+use super::signed::Pivots;
 use crate::containers::buffer::Buffer;
 use crate::linalg::vector::Values;
 use crate::linalg::{LANES, Lanes};
@@ -29,6 +31,8 @@ pub(crate) struct Envelope<T> {
     values: Range<usize>,
     /// What holds them, and perhaps those of the envelopes that are used before and after it.
     buffer: Arc<Buffer<[T; LANES]>>,
+    /// The negative entries of S: each one's row times [`LANES`], plus its lane.
+    negatives: Box<[u32]>,
 }
 
 /// How the matrices meet a right-hand side, one `Row` of which holds values for all of them.
@@ -168,11 +172,11 @@ impl Envelope<f64> {
         widths.iter().map(|&width| (width as usize + 1) * size_of::<Lanes>()).sum()
     }
 
-    /// Factors matrices of the given `sizes`, and multiplies their pivots into `determinant`.
+    /// Factors matrices of the given `sizes`, and hands over their `pivots`.
     pub fn factor(
         sizes: &[usize],
         entries: &[Entry],
-        determinant: &mut LogProduct,
+        pivots: &mut Pivots,
     ) -> Result<Self, NotPositive> {
         let widths = row_widths(sizes, entries);
         let starts =
@@ -188,14 +192,68 @@ impl Envelope<f64> {
             let place = starts[entry.row as usize + 1] - 1 - (entry.row - entry.column) as usize;
             values[place][entry.lane as usize] += entry.value;
         }
-        dispatch_wide!(|simd| factor_rows(simd, &starts, values, determinant))?;
-        Ok(Self { widths: widths.into(), values: 0..buffer.len(), buffer: Arc::new(buffer) })
+        let mut signed = pivots.may_be_negative().then(|| SignedRows::new(widths.len(), entries));
+        dispatch_wide!(|simd| factor_rows(simd, &starts, values, signed.as_mut(), pivots))?;
+        let signs = signed.map_or(Vec::new(), |signed| signed.signs.into_flattened());
+        let negatives =
+            (0..signs.len() as u32).filter(|&place| signs[place as usize] < 0.0).collect();
+        Ok(Self {
+            widths: widths.into(),
+            values: 0..buffer.len(),
+            buffer: Arc::new(buffer),
+            negatives,
+        })
     }
 
     pub fn round<T: Stored>(self) -> Envelope<T> {
         let mut buffer = Buffer::<[T; LANES]>::zeroed(self.values.len());
         T::store(buffer.as_flattened_mut(), self.values().as_flattened());
-        Envelope { widths: self.widths, values: 0..buffer.len(), buffer: Arc::new(buffer) }
+        Envelope {
+            widths: self.widths,
+            values: 0..buffer.len(),
+            buffer: Arc::new(buffer),
+            negatives: self.negatives,
+        }
+    }
+}
+
+/// For each row, the largest entry in its matrix, and the sign of its pivot.
+struct SignedRows {
+    sizes: Vec<Lanes>,
+    signs: Vec<Lanes>,
+}
+
+impl SignedRows {
+    fn new(rows: usize, entries: &[Entry]) -> Self {
+        let mut sizes = vec![[0.0; LANES]; rows];
+        for entry in entries {
+            for row in [entry.row, entry.column] {
+                let size = &mut sizes[row as usize][entry.lane as usize];
+                *size = entry.value.abs().max(*size);
+            }
+        }
+        Self { sizes, signs: vec![[1.0; LANES]; rows] }
+    }
+
+    /// Turns row `i` of L S into that of L, and its `diagonal` entry into the inverse of L's.
+    #[inline(always)]
+    fn finish(
+        &mut self,
+        i: usize,
+        row: &mut [Lanes],
+        diagonal: &mut Lanes,
+        pivots: &mut Pivots,
+    ) -> Result<(), NotPositive> {
+        let earlier = &self.signs[i - row.len()..i];
+        for (entry, sign) in row.iter_mut().zip(earlier) {
+            *diagonal = from_fn(|lane| diagonal[lane] - sign[lane] * entry[lane] * entry[lane]);
+            *entry = from_fn(|lane| sign[lane] * entry[lane]);
+        }
+        for lane in 0..LANES {
+            let pivot = pivots.take(diagonal[lane], self.sizes[i][lane])?;
+            (self.signs[i][lane], diagonal[lane]) = (pivot.signum(), 1.0 / pivot.abs().sqrt());
+        }
+        Ok(())
     }
 }
 
@@ -204,7 +262,8 @@ fn factor_rows<S: Simd>(
     simd: S,
     starts: &[usize],
     values: &mut [Lanes],
-    determinant: &mut LogProduct,
+    mut signed: Option<&mut SignedRows>,
+    pivots: &mut Pivots,
 ) -> Result<(), NotPositive> {
     let lanes = LaneByLane(simd);
     for (i, ends) in starts.windows(2).enumerate() {
@@ -218,9 +277,13 @@ fn factor_rows<S: Simd>(
             let sum = subtract_products(lanes, &row[k], above, &row[k - shared..k]);
             row[k] = cast(lanes.times(&above[shared], sum));
         }
-        let pivots: Lanes = cast(subtract_products(lanes, &diagonal[0], row, row));
-        pivots.iter().try_for_each(|&pivot| determinant.push_pivot(pivot))?;
-        diagonal[0] = pivots.map(|pivot| 1.0 / pivot.sqrt());
+        if let Some(signed) = &mut signed {
+            signed.finish(i, row, &mut diagonal[0], pivots)?;
+            continue;
+        }
+        let squares: Lanes = cast(subtract_products(lanes, &diagonal[0], row, row));
+        squares.iter().try_for_each(|&pivot| pivots.product.push_pivot(pivot))?;
+        diagonal[0] = squares.map(|pivot| 1.0 / pivot.sqrt());
     }
     Ok(())
 }
@@ -247,7 +310,13 @@ impl<T: Stored> Envelope<T> {
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val(&*self.widths) + size_of_val(self.values())
+        size_of_val(&*self.widths) + size_of_val(self.values()) + size_of_val(&*self.negatives)
+    }
+
+    /// The row and the lane of each negative entry of S.
+    #[inline(always)]
+    pub fn negatives(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.negatives.iter().map(|&place| (place as usize / LANES, place as usize % LANES))
     }
 
     #[inline(always)]

@@ -10,6 +10,7 @@ mod packed;
 pub(crate) mod panel;
 mod pivoted;
 mod product;
+mod signed;
 #[allow(unsafe_code)]
 mod small;
 #[allow(unsafe_code)]
@@ -26,6 +27,7 @@ pub(crate) use orthogonal::{orthogonal_completion, triangle_of};
 pub(crate) use packed::Packed;
 pub(crate) use pivoted::{Cutoff, pivoted_cholesky, pivoted_qr};
 pub(crate) use product::{add_gram, multiply, multiply_by_upper, update_symmetric};
+pub(crate) use signed::{Pivots, Signs};
 pub(crate) use small::Update;
 pub(crate) use tiles::{mirror_lower, mirror_upper, transpose};
-pub(crate) use views::{add_scaled, copy, dot, set_identity, view, view_mut};
+pub(crate) use views::{add_scaled, copy, dot, view, view_mut};

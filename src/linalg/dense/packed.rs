@@ -63,10 +63,11 @@ impl Packed {
         tiles::unpack::<true>(packed, self.side, square);
     }
 
-    /// C ← C - X Xᵀ
-    pub fn subtract_product(
+    /// C ← C - X Xᵀ, or C + X Xᵀ
+    pub fn update(
         self,
         packed: &mut [f64],
+        update: Update,
         x: MatRef<'_, f64>,
         scratch: &mut Buffer<f64>,
     ) {
@@ -79,10 +80,11 @@ impl Packed {
                 let stored = view_mut(&mut packed[self.origin(top) + top..], self.side - top, 4);
                 let c = stored.get_mut(..order - top, ..columns.len());
                 let (below, across) = (x.get(top.., ..), x.get(columns, ..).transpose());
-                small::multiply(c, Update::Subtract, below, across, false);
+                small::multiply(c, update, below, across, false);
             }
             return;
         }
+        let sign = if matches!(update, Update::Subtract) { -1.0 } else { 1.0 };
         for columns in chunks(0..order, STRIP) {
             let (top, rows, width) = (columns.start, order - columns.start, columns.len());
             let product = scratch.scratch(rows * width);
@@ -91,7 +93,7 @@ impl Packed {
             update_symmetric(square, Update::Replace, beside);
             multiply(rest, Update::Replace, below, beside.transpose());
             for (j, column) in columns.zip(product.chunks_exact(rows)) {
-                add_scaled(&mut packed[self.origin(j) + j..], -1.0, &column[j - top..]);
+                add_scaled(&mut packed[self.origin(j) + j..], sign, &column[j - top..]);
             }
         }
     }

@@ -10,8 +10,8 @@ use crate::simd::dispatch;
 /// Where a rank-revealing factorization stops.
 #[derive(Clone, Copy)]
 pub(crate) enum Cutoff {
-    /// At the first pivot that is not above this fraction of the largest.
-    RelativePivot(f64),
+    /// At the first pivot that is not above a `fraction` of the largest, or of a `cap` on that.
+    RelativePivot { fraction: f64, cap: f64 },
     /// When the next singular value, estimated by a step of the power method from the pivot
     /// column, is not above this.
     SingularValue(f64),
@@ -22,7 +22,7 @@ impl Cutoff {
     #[inline(always)]
     fn keeps(self, column: &[f64], pivot: f64, first: f64) -> bool {
         match self {
-            Self::RelativePivot(fraction) => pivot > fraction * first,
+            Self::RelativePivot { fraction, cap } => pivot > fraction * first.min(cap),
             Self::SingularValue(least) => dot(column, column) > least * least,
         }
     }

@@ -121,7 +121,7 @@ fn both_pivoted_factorizations_reveal_the_rank() {
             let c = view(factor, n, rank);
             assert_close((c * c.transpose()).as_ref(), gram.as_ref());
         };
-        let cutoff = Cutoff::RelativePivot(1e-6);
+        let cutoff = Cutoff::RelativePivot { fraction: 1e-6, cap: f64::INFINITY };
         pivoted_cholesky(&entries(&gram), cutoff, &mut factor, &mut remaining, &mut by_gram);
         check(&factor, &by_gram);
         let mut triangle = vec![0.0; n * n];
@@ -161,7 +161,7 @@ fn a_packed_matrix_is_updated_like_a_square_one() {
         let (side, mut packed) = (form.side(), vec![f64::NAN; form.entries()]);
         let start = random(side, side, 2);
         form.pack(&entries(&start), &mut packed);
-        form.subtract_product(&mut packed, x.as_ref(), &mut Buffer::default());
+        form.update(&mut packed, Update::Subtract, x.as_ref(), &mut Buffer::default());
         let expected = lower((start.get(..m, ..m) - &x * x.transpose()).as_ref());
         let entry = |i, j| if i >= j { packed[form.origin(j) + i] } else { 0.0 };
         assert_close(Mat::from_fn(m, m, entry).as_ref(), expected.as_ref());

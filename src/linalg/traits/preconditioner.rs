@@ -107,6 +107,14 @@ pub trait SquareRoot {
 
     /// log det F.
     fn log_determinant(&self) -> f64;
+
+    /// The diagonal of F⁻¹, if it can be found without a solve for each entry.
+    ///
+    /// `Cholesky`, `Hif` and `Phif` give it in about the time of their set-up. So does `OrthoPhif` to the
+    /// first order, which it takes [for a square root](crate::Context::for_square_root).
+    fn inverse_diagonal(&self) -> Option<Vec<f64>> {
+        None
+    }
 }
 
 /// What a preconditioner tells a report about itself. Start from `Details::default()`.

@@ -23,6 +23,9 @@ use std::fmt;
 /// As a [`Preconditioner`] it applies F⁻¹. As a [`SquareRoot`] it applies F, G, Gᵀ and their
 /// inverses, and gives log det F. Its `Display` is a table of its levels.
 ///
+/// With `definite: false` it is F = G S Gᵀ, where the diagonal S holds ±1. If any of those is negative,
+/// G is no square root, and the determinant is that of G Gᵀ, which is |det F|.
+///
 /// For a singular system, F approximates the matrix with one diagonal entry doubled in each
 /// floating piece. That matrix is definite, and its inverse solves every balanced problem.
 pub struct Factorization {
@@ -31,6 +34,7 @@ pub struct Factorization {
     /// Whether a preconditioner's blocks are swept in single precision.
     has_single_blocks: bool,
     log_determinant: f64,
+    negative_pivots: usize,
     bytes: usize,
     details: Details,
 }
@@ -49,7 +53,8 @@ const MOST_ROUNDING: f64 = 1e-3;
 
 impl Factorization {
     pub(super) fn new(system: &System, recipe: &Recipe<'_>, context: &Context<'_>) -> Result<Self> {
-        let matrix = Definite::new(system)?;
+        let matrix =
+            if recipe.is_definite() { Definite::new(system) } else { Definite::signed(system) }?;
         // The tree and the layout of the finest level.
         system.ranks().agree(context.require_memory(64 * system.size()))?;
         let tree =
@@ -91,6 +96,7 @@ impl Factorization {
                 .ranks
                 .sum(log_determinant - steps.slots.len() as f64 * steps.scale.ln()),
             bytes: steps.bytes(),
+            negative_pivots: steps.negative_pivots(),
             steps: any(steps),
             work: Pool::default(),
             has_single_blocks: false,
@@ -106,6 +112,11 @@ impl Factorization {
         let energy = system.ranks().dot(&diagonal, &z);
         update(&mut diagonal, &z, |d, z| d * z);
         0.5 * f64::from(f32::EPSILON) * (system.ranks().dot(&diagonal, &z) / energy).sqrt()
+    }
+
+    /// The negative entries of S. F has as many negative eigenvalues.
+    pub fn negative_pivots(&self) -> usize {
+        self.negative_pivots
     }
 
     /// Its finest level. The system must not be empty.
@@ -155,6 +166,13 @@ impl SquareRoot for Factorization {
     fn log_determinant(&self) -> f64 {
         self.log_determinant
     }
+
+    fn inverse_diagonal(&self) -> Option<Vec<f64>> {
+        match &self.steps {
+            AnySteps::Single(steps) => steps.inverse_diagonal(),
+            AnySteps::Double(steps) => steps.inverse_diagonal(),
+        }
+    }
 }
 
 impl Preconditioner for Factorization {
@@ -175,7 +193,7 @@ impl Preconditioner for Factorization {
     }
 
     fn square_root(&self) -> Option<&dyn SquareRoot> {
-        Some(self)
+        if self.negative_pivots == 0 { Some(self) } else { None }
     }
 }
 

@@ -59,6 +59,8 @@ pub(super) struct Recipe<'a> {
     pub merging: Merging,
     pub scaling: Option<Scaling>,
     pub compression: Compression,
+    /// If pivots may be negative, the share of its column to which a smaller one is raised.
+    pub least_pivot: Option<f64>,
     pub order: Order,
     /// To second order, the share of a small tolerance down to which couplings are stored.
     pub near_share: f64,
@@ -70,6 +72,10 @@ pub(super) struct Recipe<'a> {
 }
 
 impl Recipe<'_> {
+    pub fn is_definite(&self) -> bool {
+        self.least_pivot.is_none()
+    }
+
     pub fn tolerance_at(&self, depth: usize) -> f64 {
         self.tolerance.max(self.finest * TIGHTENING.powi(depth as i32))
     }
@@ -84,9 +90,10 @@ impl Recipe<'_> {
         }
     }
 
-    /// A Gram matrix squares the singular values, so it resolves them only down to here.
+    /// A Gram matrix squares the singular values, so it resolves them only down to here. Near a
+    /// resonance they span more than the tolerance.
     pub fn uses_gram(&self) -> bool {
-        self.tolerance >= 5e-7
+        self.tolerance >= 5e-7 && self.is_definite()
     }
 
     /// Preserved vector number `k` at an unknown. The first is the constant.

@@ -3,7 +3,7 @@
 use super::factorization::Factorization;
 use super::recipe::{Compression, Order, Recipe, Scaling, Storage};
 use super::reduced::Reduced;
-use super::tuning::{Tuning, island_levels};
+use super::tuning::{Tuning, island_levels, least_pivot};
 use crate::error::{Error, Result};
 use crate::linalg::traits::operator::Operator;
 use crate::linalg::traits::preconditioner::BoxedPreconditioner;
@@ -12,11 +12,12 @@ use crate::precond::{Context, Method, OnRanks};
 use crate::system::System;
 use std::borrow::Cow;
 
-/// The two settings that all three methods have. What is left open is chosen from the system.
+/// The settings that the methods share. What is left open is chosen from the system.
 #[derive(Clone, Copy, Debug, Default)]
 struct Accuracy {
     tolerance: Option<f64>,
     leaf: Option<usize>,
+    may_be_indefinite: bool,
 }
 
 impl Accuracy {
@@ -40,14 +41,21 @@ impl Accuracy {
             _ => format!("tolerance: {tolerance:e}"),
         });
         let leaf = self.leaf.map(|leaf| format!("leaf: {leaf}"));
-        let settings: Vec<String> = tolerance.into_iter().chain(leaf).chain(others).collect();
+        let signed = self.may_be_indefinite.then(|| "definite: false".into());
+        let settings: Vec<String> =
+            tolerance.into_iter().chain(leaf).chain(others).chain(signed).collect();
         format!("{method}({})", settings.join(", "))
     }
 
     /// The paper's method without scaling, with its tolerances and leaves where none are set.
     fn recipe(self, system: &System, name: impl Fn(Self) -> String) -> Result<Recipe<'static>> {
         self.validate()?;
-        let (tolerance, leaf) = if system.dimension() == 2 { (1e-6, 8) } else { (1e-2, 4) };
+        let (tolerance, leaf) = match (system.dimension(), self.may_be_indefinite) {
+            (2, false) => (1e-6, 8),
+            (2, true) => (1e-8, 8),
+            (_, false) => (1e-2, 4),
+            (_, true) => (1e-5, 4),
+        };
         let tolerance = self.tolerance.unwrap_or(tolerance);
         Ok(Recipe {
             name: name(Self { tolerance: Some(tolerance), ..self }),
@@ -58,6 +66,7 @@ impl Accuracy {
             merging: Merging::AllAxes,
             scaling: None,
             compression: Compression::Skeleton,
+            least_pivot: self.may_be_indefinite.then(|| least_pivot(system)),
             order: Order::First,
             // Groups are so small in 2D that their couplings take little room.
             near_share: if system.dimension() == 2 { 0.02 } else { 0.4 },
@@ -98,6 +107,14 @@ pub struct OrthoPhif {
 }
 
 impl Hif {
+    /// With `false`, pivots may be negative, as in a symmetric indefinite matrix. The solver must then
+    /// be `Gmres` or `BiCgStab`, and the default tolerance is 1e-8 in 2D and 1e-5 in 3D.
+    #[must_use]
+    pub fn with_definite(mut self, definite: bool) -> Self {
+        self.accuracy.may_be_indefinite = !definite;
+        self
+    }
+
     fn label(&self, accuracy: Accuracy) -> String {
         accuracy.name("Hif", None)
     }
@@ -108,6 +125,13 @@ impl Hif {
 }
 
 impl Phif {
+    /// As [`Hif::with_definite`].
+    #[must_use]
+    pub fn with_definite(mut self, definite: bool) -> Self {
+        self.accuracy.may_be_indefinite = !definite;
+        self
+    }
+
     /// Sets how groups are scaled.
     #[must_use]
     pub fn with_scaling(self, scaling: Scaling) -> Self {
@@ -258,7 +282,11 @@ macro_rules! hierarchical_method {
             }
 
             fn on_ranks(&self) -> OnRanks {
-                OnRanks::Together
+                if self.accuracy.may_be_indefinite { OnRanks::Refused } else { OnRanks::Together }
+            }
+
+            fn is_definite(&self, _: &System) -> bool {
+                !self.accuracy.may_be_indefinite
             }
 
             fn build<'a>(

@@ -1,4 +1,4 @@
-//! The settings that `OrthoPhif` takes where they are left open. They had the least time on a
+//! The settings that are chosen from the system. Those of `OrthoPhif` had the least time on a
 //! two-phase field, and on tetrahedra.
 
 use super::recipe::{Order, Storage};
@@ -65,4 +65,11 @@ pub(super) fn island_levels(
     }
     system.ranks().agree(context.require_memory(48 * system.size()))?;
     Ok(Islands::levels(system))
+}
+
+/// The least share of its column that a pivot of either sign is given. A cell at resonance has two
+/// tiny pivots in a row, whose product must leave some digits. But the true pivot of a conducting
+/// island is as small as one over the contrast.
+pub(super) fn least_pivot(system: &System) -> f64 {
+    (0.1 / system.strengths().contrast).clamp(1e-10, 1e-5)
 }

@@ -25,7 +25,7 @@ mod tasks;
 pub use conditions::{Condition, Formula};
 pub use domains::{Domain, Grid};
 pub use fields::{Field, File, HighContrast, LogNormal, Tensor};
-pub use tasks::{Benchmark, Effective, Gaussian, Invert, Task, Transient};
+pub use tasks::{Benchmark, Effective, Gaussian, Invert, Resistance, Task, Transient};
 
 use super::literals::{Entries, Literal};
 use super::schema::{self, Scheme};

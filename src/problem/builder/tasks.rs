@@ -2,11 +2,12 @@
 
 use super::fields::Field;
 use crate::domain::Axis;
-use crate::problem::schema::{self, Sides, Stepping};
+use crate::problem::literals::Listed;
+use crate::problem::schema::{self, Observation, Sides, Stepping};
 use std::path::PathBuf;
 
 /// What is to be computed. The default is u, and [`Benchmark`], [`Effective`], [`Transient`],
-/// [`Gaussian`] and [`Invert`] each turn into one.
+/// [`Gaussian`], [`Resistance`] and [`Invert`] each turn into one.
 #[derive(Clone, Debug, Default)]
 pub struct Task(pub(super) schema::Task);
 
@@ -95,6 +96,27 @@ pub struct Gaussian {
     samples: Option<usize>,
     seed: Option<u64>,
     keep: Option<usize>,
+    observations: Option<Listed<Observation>>,
+    noise: Option<f64>,
+}
+
+impl Gaussian {
+    /// Conditions the field on readings, each a point and a value. They need a [noise](Self::with_noise).
+    #[must_use]
+    pub fn with_observations(
+        self,
+        observations: impl IntoIterator<Item = (impl Into<Vec<f64>>, f64)>,
+    ) -> Self {
+        let readings =
+            observations.into_iter().map(|(at, value)| Observation { at: at.into(), value });
+        Self { observations: Some(Listed::Items(readings.collect())), ..self }
+    }
+
+    /// The same, from a table with the columns `x, y, [z,] value`.
+    #[must_use]
+    pub fn with_observations_file(self, path: impl Into<PathBuf>) -> Self {
+        Self { observations: Some(Listed::File(path.into())), ..self }
+    }
 }
 
 setters!(Gaussian {
@@ -104,11 +126,35 @@ setters!(Gaussian {
     fn with_seed(seed: u64);
     /// Sets how many of them become arrays. The default is 4.
     fn with_keep(keep: usize);
+    /// Sets the standard deviation of the readings.
+    fn with_noise(noise: f64);
 });
 
 impl From<Gaussian> for Task {
-    fn from(Gaussian { samples, seed, keep }: Gaussian) -> Self {
-        Self(schema::Task::Gaussian { samples, seed, keep })
+    fn from(Gaussian { samples, seed, keep, observations, noise }: Gaussian) -> Self {
+        Self(schema::Task::Gaussian { samples, seed, keep, observations, noise })
+    }
+}
+
+/// The effective resistance between each pair of some points, with all walls insulated.
+#[derive(Clone, Debug)]
+pub struct Resistance(Listed<Vec<f64>>);
+
+impl Resistance {
+    /// Between these points.
+    pub fn new(points: impl IntoIterator<Item = impl Into<Vec<f64>>>) -> Self {
+        Self(Listed::Items(points.into_iter().map(Into::into).collect()))
+    }
+
+    /// Between those of a table with the columns `x, y` and, in 3D, `z`.
+    pub fn from_file(path: impl Into<PathBuf>) -> Self {
+        Self(Listed::File(path.into()))
+    }
+}
+
+impl From<Resistance> for Task {
+    fn from(Resistance(points): Resistance) -> Self {
+        Self(schema::Task::Resistance { points })
     }
 }
 

@@ -278,23 +278,30 @@ fn write_break_even(out: &mut String, runs: &[Run]) -> Result {
 
 fn write_fields(out: &mut String, slices: &[Slice]) -> Result {
     let named = |name| Some((name, slices.iter().find(|slice| slice.name == name)?));
-    let slices: Vec<(&str, &Slice)> = Slice::SHOWN.into_iter().filter_map(named).collect();
+    let mut slices: Vec<(&str, &Slice)> = Slice::SHOWN.into_iter().filter_map(named).collect();
+    if named("standard_deviation").is_some() {
+        slices.retain(|&(name, _)| name != "variance");
+    }
     let Some((_, first)) = slices.first() else { return Ok(()) };
     let plane =
         first.plane.as_ref().map_or(String::new(), |plane| format!(" in the plane {plane}"));
     write!(out, r#"<h2>Fields{plane}</h2><div class="row">"#)?;
     for (name, slice) in &slices {
-        // A recovered coefficient is shown on the scale of the true one.
-        let is_coefficient = name.starts_with('a');
-        picture::write_field(
-            out,
-            name,
-            slice,
-            if is_coefficient { first } else { slice }.range(),
-            is_coefficient,
-        )?;
+        let [least, most] = slice.range();
+        let (range, may_be_logarithmic) = match *name {
+            // A recovered coefficient is shown on the scale of the true one.
+            "a" | "a_true" => (first.range(), true),
+            // Dead ends carry next to nothing.
+            "current" => ([least.max(1e-3 * most), most], true),
+            _ => ([least, most], false),
+        };
+        picture::write_field(out, name, slice, range, may_be_logarithmic)?;
     }
-    writeln!(out, "</div>")
+    out.push_str("</div>");
+    if !first.marks.is_empty() {
+        out.push_str(r#"<p class="quiet">Red marks the points of the task that lie in view.</p>"#);
+    }
+    writeln!(out)
 }
 
 fn write_levels(out: &mut String, runs: &[Run]) -> Result {

@@ -70,11 +70,12 @@ pub(super) fn write_field(
             0.5
         }
     };
-    let pixels: Vec<Colour> = slice
+    let mut pixels: Vec<Colour> = slice
         .values
         .iter()
         .map(|&value| if value.is_nan() { WHITE } else { shade(fraction(value)) })
         .collect();
+    draw_marks(&mut pixels, slice);
     out.push_str("<figure>");
     write_image(out, &pixels, slice.width, name)?;
     let ramp = RAMP.map(|[r, g, b]| format!("rgb({r},{g},{b})")).join(",");
@@ -85,6 +86,29 @@ pub(super) fn write_field(
         out,
         r#"<figcaption class="ends"><span>{low}</span><b>{name}{scale}</b><span>{high}</span></figcaption></figure>"#
     )
+}
+
+/// Ringed dots, or single pixels for so many marks that dots would hide the field.
+fn draw_marks(pixels: &mut [Colour], Slice { marks, width, .. }: &Slice) {
+    const RED: Colour = [230, 30, 30];
+    const MOST_DOTS: usize = 400;
+    const MOST_MARKS: usize = 10_000;
+    let discs: &[(usize, Colour)] =
+        if marks.len() <= MOST_DOTS { &[(12, WHITE), (4, RED)] } else { &[(0, RED)] };
+    for &(squared_radius, colour) in discs {
+        let reach = squared_radius.isqrt();
+        for &[x, y] in marks.iter().step_by(marks.len().div_ceil(MOST_MARKS).max(1)) {
+            for (row, line) in pixels
+                .chunks_mut(*width)
+                .enumerate()
+                .take(y + reach + 1)
+                .skip(y.saturating_sub(reach))
+            {
+                let half = (squared_radius - row.abs_diff(y).pow(2)).isqrt();
+                line[x.saturating_sub(half)..(x + half + 1).min(*width)].fill(colour);
+            }
+        }
+    }
 }
 
 /// Points within the box around `frame`, seen obliquely in 3D and shaded by depth.

@@ -8,7 +8,7 @@ use crate::containers::buffer::Buffer;
 use crate::containers::lists::{split_by, take_front};
 use crate::containers::slabs::Lifetime;
 use crate::linalg::dense::panel::PANEL;
-use crate::linalg::dense::{self, LogProduct, NotPositive, Packed, Update, view, view_mut};
+use crate::linalg::dense::{self, NotPositive, Packed, Pivots, Update, view, view_mut};
 use crate::precond::hierarchical::layout::{Remains, Shape, Shapes, Slots, Stage, Wave};
 use crate::simd::Stored;
 use faer::MatRef;
@@ -38,7 +38,7 @@ pub(super) fn eliminate<T: Stored>(level: &mut Level<'_, T>, wave: &Wave) -> Res
     let tasks = tasks.map(|((cell, front), panels)| Cell { shapes, slots, cell, front, panels });
     let run =
         |cell: Cell<'_, T>, pivots: &mut _, scratch: &mut _| cell.eliminate(below, pivots, scratch);
-    level.log_determinant += inputs.workers.run_with_pivots(tasks.collect(), run)?;
+    level.pivots.append(inputs.workers.run_with_pivots(tasks.collect(), run)?);
 
     let children =
         below.children.items_of(cells).iter().map(|&child| below.front_of[child as usize] as usize);
@@ -60,7 +60,7 @@ impl<T: Stored> Cell<'_, T> {
     fn eliminate(
         mut self,
         below: &Remains,
-        pivots: &mut LogProduct,
+        pivots: &mut Pivots,
         scratch: &mut Scratch,
     ) -> Result<(), NotPositive> {
         let (shape, form) = (self.shapes.of(self.cell), self.shapes.form(self.cell));
@@ -82,16 +82,28 @@ impl<T: Stored> Cell<'_, T> {
             );
         }
 
-        let mut done = 0;
+        let (first_slot, mut done) = (self.slots.of_interiors[self.cell], 0);
         for stage in self.shapes.stages(self.cell) {
-            eliminate_stage(stage, &mut matrix, &mut self.panels, pivots, &mut scratch.second)?;
+            eliminate_stage(
+                stage,
+                first_slot,
+                &mut matrix,
+                &mut self.panels,
+                pivots,
+                &mut scratch.second,
+            )?;
             done = stage.interior.end;
         }
-        // [A_II; A_BI] ← [L; X], and A_BB ← A_BB - X Xᵀ
+        // [A_II; A_BI] ← [L; X], and A_BB ← A_BB - X S Xᵀ
         let mut rest = view_mut(matrix.columns, rows, n).get_mut(done.., done..);
-        dense::factor_columns(rest.rb_mut(), pivots)?;
+        let signs = pivots.factor(rest.rb_mut())?;
+        pivots.place(&signs, first_slot + done);
         if done < n {
-            form.subtract_product(matrix.front, rest.rb().get(n - done.., ..), &mut scratch.second);
+            let x = rest.rb().get(n - done.., ..);
+            form.update(matrix.front, Update::Subtract, x, &mut scratch.second);
+            if let Some(excess) = signs.excess(x) {
+                form.update(matrix.front, Update::Add, excess.rb(), &mut scratch.second);
+            }
         }
         store_panels(rest.rb(), &mut self.panels, scratch.second.scratch(PANEL * rows));
         Ok(())
@@ -162,9 +174,10 @@ impl CellMatrix<'_> {
 /// Eliminates part of an interior, on a compact copy of the rows that it is coupled to.
 fn eliminate_stage<T: Stored>(
     stage: &Stage,
+    first_slot: usize,
     cell: &mut CellMatrix<'_>,
     panels: &mut &mut [T],
-    pivots: &mut LogProduct,
+    pivots: &mut Pivots,
     scratch: &mut Buffer<f64>,
 ) -> Result<(), NotPositive> {
     let (n, m) = (stage.interior.len(), stage.coupled_rows());
@@ -177,9 +190,13 @@ fn eliminate_stage<T: Stored>(
             take_front(&mut compact, run.len()).copy_from_slice(&column[run.clone()]);
         }
     }
-    dense::factor_columns(view_mut(columns, n + m, n), pivots)?;
+    let signs = pivots.factor(view_mut(columns, n + m, n))?;
+    pivots.place(&signs, first_slot + stage.interior.start);
     let factored = view(columns, n + m, n);
     dense::update_symmetric(view_mut(update, m, m), Update::Replace, factored.get(n.., ..));
+    if let Some(excess) = signs.excess(factored.get(n.., ..)) {
+        dense::update_symmetric(view_mut(update, m, m), Update::Subtract, excess.rb());
+    }
 
     let mut k = 0;
     for (number, run) in stage.coupled.iter().enumerate() {

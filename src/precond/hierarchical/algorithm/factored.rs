@@ -4,8 +4,9 @@ use super::level::{Active, Level};
 use super::origins::Origins;
 use crate::linalg::NONE;
 use crate::linalg::traits::preconditioner;
-use crate::precond::hierarchical::factor::{LevelSteps, Routes, Steps};
-use crate::precond::hierarchical::recipe::{Compression, Recipe};
+use crate::precond::hierarchical::factor::{LevelSteps, Outline, Routes, Steps};
+use crate::precond::hierarchical::layout::{Remains, Shapes};
+use crate::precond::hierarchical::recipe::{Compression, Order, Recipe};
 use crate::ranks::Ranks;
 use crate::simd::Stored;
 use std::time::Instant;
@@ -36,6 +37,10 @@ impl<T: Stored> Factored<T> {
         let mut steps =
             std::mem::replace(&mut level.steps, LevelSteps::new(Routes::default(), 0, 0));
         complete(&mut steps, active);
+        steps.negatives = std::mem::take(&mut level.pivots.negatives);
+        if inputs.recipe.order == Order::First && inputs.ranks.is_alone() {
+            steps.outline = Some(outline(&active.shapes, level.below.as_ref()));
+        }
         let mut item_slots = std::mem::take(&mut active.slots.of_items);
         if let Some(below) = self.steps.levels.last_mut() {
             for (group, slot) in below.routes.groups_mut().zip(item_slots) {
@@ -57,7 +62,7 @@ impl<T: Stored> Factored<T> {
             ..describe_ranks(inputs.recipe, active)
         });
         level.memory.finish_level(steps.bytes());
-        self.log_determinant += level.log_determinant;
+        self.log_determinant += level.pivots.product.value();
         self.steps.levels.push(steps);
     }
 }
@@ -76,6 +81,14 @@ fn complete<T: Stored>(steps: &mut LevelSteps<T>, active: &Active) {
         for chunk in &mut steps.routes.chunks {
             chunk.boundaries = Vec::new();
         }
+    }
+}
+
+fn outline(shapes: &Shapes, below: Option<&Remains>) -> Outline {
+    Outline {
+        groups_of_cell: shapes.grouping.groups_of_cell.clone(),
+        children: below.map(|below| below.children.clone()).unwrap_or_default(),
+        step_counts: (0..shapes.cells()).map(|cell| shapes.steps(cell).count() as u32).collect(),
     }
 }
 

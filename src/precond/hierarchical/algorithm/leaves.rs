@@ -4,7 +4,7 @@ use super::level::{Active, Failure, Level};
 use crate::containers::buffer::Buffer;
 use crate::containers::lists::{Lists, chunks};
 use crate::linalg::dense::envelope::{Entry, Envelope, FourVectors};
-use crate::linalg::dense::{LogProduct, Packed};
+use crate::linalg::dense::{Packed, Pivots};
 use crate::precond::definite::Definite;
 use crate::precond::hierarchical::factor::{Batch, Coupling, LeafBatch, Link, OuterRows, Routes};
 use crate::precond::hierarchical::layout::{Arrivals, Shapes, Slots, Wave};
@@ -30,19 +30,24 @@ pub(super) fn eliminate_leaves<T: Stored>(
     let run = |(fronts, cells): (&mut [&mut [f64]], Range<usize>)| {
         let assembled = leaves.assemble(cells, fronts);
         memory.require(2 * count * Envelope::bytes_for(&assembled.sizes, &assembled.interiors))?;
-        let mut pivots = LogProduct::default();
+        let mut pivots = Pivots::new(inputs.recipe.least_pivot);
         let factor = Envelope::factor(&assembled.sizes, &assembled.interiors, &mut pivots)?;
+        for (row, lane) in factor.negatives() {
+            pivots
+                .negatives
+                .push((leaves.slots.of_interiors[assembled.cells.start + lane] + row) as u32);
+        }
         let batch = leaves.eliminate(assembled, factor, fronts);
         let is_rounded = size_of::<T>() < size_of::<f64>() && !reduces;
         let batch =
             if is_rounded { LeafBatch::Single(batch.round()) } else { LeafBatch::Double(batch) };
-        Ok((batch, pivots.value()))
+        Ok((batch, pivots))
     };
     let done: Result<Vec<_>, Failure> =
         fronts.split(&wave.eliminated_list()).par_chunks_mut(LANES).zip(batches).map(run).collect();
-    for (batch, log_pivots) in done? {
+    for (batch, pivots) in done? {
         memory.charge(batch.bytes())?;
-        level.log_determinant += log_pivots;
+        level.pivots.append(pivots);
         steps.leaves.push(batch);
     }
     let loose = &mut steps.leaves[steps.joined_leaves..];
@@ -235,6 +240,11 @@ fn subtract_schur_updates<S: Simd>(
                 entry.value;
         }
         factor.solve_from(first, FourVectors(simd), x);
+        for (row, lane) in factor.negatives() {
+            for column in &mut x[row] {
+                column[lane] = -column[lane];
+            }
+        }
         factor.solve_transposed_from(first_wanted, FourVectors(simd), x);
 
         // The update is summed by rows, each of which is one vector, and then transposed.

@@ -2,7 +2,7 @@
 
 use super::coupling::Survivors;
 use super::tasks::Workers;
-use crate::linalg::dense::NotPositive;
+use crate::linalg::dense::{NotPositive, Pivots};
 use crate::partition::{Ancestry, CellNames};
 use crate::precond::definite::Definite;
 use crate::precond::hierarchical::factor::{Corrections, LevelSteps};
@@ -33,7 +33,8 @@ pub(super) struct Level<'a, T> {
     /// The fronts once they are restricted to the unknowns that are kept.
     pub kept: Fronts,
     pub steps: LevelSteps<T>,
-    pub log_determinant: f64,
+    /// The negative ones are placed by their slots.
+    pub pivots: Pivots,
     pub memory: Memory,
 }
 
@@ -145,7 +146,7 @@ impl<'a, T: Stored> Level<'a, T> {
             active,
             kept,
             steps,
-            log_determinant: 0.0,
+            pivots: Pivots::default(),
             memory,
         })
     }

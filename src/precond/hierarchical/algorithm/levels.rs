@@ -23,7 +23,8 @@ pub(crate) fn factor<T: Stored>(
     context: &Context<'_>,
 ) -> Result<Factored<T>> {
     let (CellTree { owners, leaves, ancestry }, ranks) = (tree, matrix.seam.ranks());
-    let inputs = Inputs { recipe, matrix, ancestry, ranks, workers: Workers::default() };
+    let inputs =
+        Inputs { recipe, matrix, ancestry, ranks, workers: Workers::new(recipe.least_pivot) };
     let mut factored = Factored::new(matrix.scale, ranks);
     if ranks.any(!leaves.is_empty()) {
         let finest = Level::of_leaves(&inputs, owners, &leaves, context.memory);
@@ -83,10 +84,14 @@ fn explain(
         Failure::NotPositive if recipe.compression == Compression::Orthogonal => {
             indefinite_matrix()
         }
+        Failure::NotPositive if !recipe.is_definite() => Error::unsupported(
+            format!("a pivot is not finite at level {depth}"),
+            "the matrix may be singular; tighten the tolerance, or use `Lu`",
+        ),
         Failure::NotPositive => Error::new(
             ErrorKind::NotPositiveDefinite,
             format!("the factorization is not positive definite at level {depth}"),
-            "tighten the tolerance, or use `OrthoPhif()`, which stays definite if the matrix is",
+            "tighten the tolerance, or use `OrthoPhif()`, which stays definite if the matrix is; for an indefinite matrix, set `definite: false`",
         ),
     })
 }

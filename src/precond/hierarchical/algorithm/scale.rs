@@ -3,7 +3,7 @@
 use super::level::{Active, Failure, Level};
 use super::summary::summarize;
 use super::tasks::Scratch;
-use crate::linalg::dense::{self, LogProduct, NotPositive, view, view_mut};
+use crate::linalg::dense::{self, NotPositive, Pivots, view, view_mut};
 use crate::precond::hierarchical::layout::{Block, Fronts, Groups, Items, Record, Shapes, Wave};
 use crate::precond::hierarchical::recipe::{Compression, Recipe, Scaling};
 use faer::reborrow::{Reborrow, ReborrowMut};
@@ -45,7 +45,7 @@ pub(super) fn choose_scalings<T>(level: &mut Level<'_, T>, wave: &Wave) -> Resul
         }
         Ok(())
     });
-    level.log_determinant += Failure::agree(sharing.ranks(), chosen)?;
+    level.pivots.append(Failure::agree(sharing.ranks(), chosen)?);
     sharing.publish(groups, |_| true);
     Ok(())
 }
@@ -95,19 +95,23 @@ fn gather_preserved(recipe: &Recipe<'_>, items: Items<'_>, members: &[u32], pres
     }
 }
 
-/// U = L⁻ᵀ, where D = L Lᵀ.
+/// U = L⁻ᵀ, where D = L S Lᵀ. For a skeletonization, S goes into the weights.
 fn choose_triangle(
     block: &mut [f64],
     n: usize,
     record: &mut Record<'_>,
-    pivots: &mut LogProduct,
+    pivots: &mut Pivots,
 ) -> Result<(), NotPositive> {
-    if let [entry] = block {
-        pivots.push_pivot(*entry)?;
-        *entry = entry.sqrt();
+    record.weights.fill(1.0);
+    if let [entry] = block
+        && !pivots.may_be_negative()
+    {
+        *entry = pivots.take(*entry, 0.0)?.sqrt();
         record.square[0] = 1.0 / *entry;
     } else {
-        dense::factor_columns(view_mut(block, n, n), pivots)?;
+        for negative in pivots.factor(view_mut(block, n, n))?.0 {
+            record.weights[negative] = -1.0;
+        }
         dense::invert_transposed(view(block, n, n), record.square);
     }
     for v in record.preserved.chunks_exact_mut(n.max(1)) {
@@ -123,14 +127,13 @@ fn choose_weights(
     block: &[f64],
     is_scaled: bool,
     record: &mut Record<'_>,
-    pivots: &mut LogProduct,
+    pivots: &mut Pivots,
 ) -> Result<(), NotPositive> {
     let (n, weights) = (record.weights.len(), &mut *record.weights);
     weights.fill(1.0);
     if is_scaled {
         for (weight, &entry) in weights.iter_mut().zip(block.iter().step_by(n + 1)) {
-            pivots.push_pivot(entry)?;
-            *weight = 1.0 / entry.sqrt();
+            *weight = 1.0 / pivots.take(entry, 0.0)?.abs().sqrt();
         }
     }
     for j in 0..n {

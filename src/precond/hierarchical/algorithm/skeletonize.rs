@@ -4,7 +4,7 @@ use super::coupling::{Couplings, reveal_rank};
 use super::level::{Active, Failure, Level};
 use super::tasks::Scratch;
 use crate::containers::lists::{pick, take_front};
-use crate::linalg::dense::{self, Cutoff, LogProduct, NotPositive, Update, view, view_mut};
+use crate::linalg::dense::{self, Cutoff, NotPositive, Pivots, Signs, Update, view, view_mut};
 use crate::precond::hierarchical::layout::{Rank, Record, Shapes, Wave};
 use crate::precond::hierarchical::recipe::{Recipe, Scaling};
 use crate::simd::Stored;
@@ -59,8 +59,11 @@ fn skeletonize_round<T: Stored>(
     round: &[u32],
     colour: Option<usize>,
 ) -> Result<(), Failure> {
-    let Level { inputs, active: Active { shapes, fronts, groups, survivors, sharing, .. }, .. } =
-        level;
+    let Level {
+        inputs,
+        active: Active { shapes, fronts, groups, survivors, sharing, slots, .. },
+        ..
+    } = level;
     let (recipe, sharing) = (inputs.recipe, sharing.during(colour.is_some()));
     let is_due = |group: usize| Some(sharing.colour(group)) == colour;
     let mut couplings =
@@ -75,12 +78,14 @@ fn skeletonize_round<T: Stored>(
     let done = inputs.workers.run_with_pivots(
         tasks.collect(),
         |(mut record, transform), pivots, scratch| {
-            let rank = skeletonize_group(&couplings, &mut record, transform, pivots, scratch)?;
+            let first_slot = slots.of_groups[record.group];
+            let rank =
+                skeletonize_group(&couplings, &mut record, first_slot, transform, pivots, scratch)?;
             *record.rank = Rank::keeping(rank);
             Ok(())
         },
     );
-    level.log_determinant += Failure::agree(sharing.ranks(), done)?;
+    level.pivots.append(Failure::agree(sharing.ranks(), done)?);
     for changed in [round, &sharing.publish(groups, is_due)] {
         for record in groups.records(changed) {
             survivors.update(&record);
@@ -96,8 +101,9 @@ fn skeletonize_round<T: Stored>(
 fn skeletonize_group<T: Stored>(
     couplings: &Couplings<'_>,
     record: &mut Record<'_>,
+    first_slot: usize,
     transform: &mut [T],
-    determinant: &mut LogProduct,
+    pivots: &mut Pivots,
     scratch: &mut Scratch,
 ) -> Result<usize, NotPositive> {
     let (Couplings { recipe, shapes, .. }, group) = (couplings, record.group);
@@ -107,7 +113,9 @@ fn skeletonize_group<T: Stored>(
     let (order, mut rank) = (&mut scratch.indices, n);
     if shapes.grouping.is_face(group) {
         couplings.condense(group, condensed, &mut scratch.second, &mut scratch.neighbours);
-        let cutoff = Cutoff::RelativePivot(recipe.tolerance);
+        // A coupling above 1 comes from a cell near resonance, and would hide all the others.
+        let cap = if recipe.is_definite() { f64::INFINITY } else { 1.0 };
+        let cutoff = Cutoff::RelativePivot { fraction: recipe.tolerance, cap };
         reveal_rank(recipe, condensed, cutoff, factor, space, order);
         rank = order.len();
     }
@@ -132,14 +140,15 @@ fn skeletonize_group<T: Stored>(
     let (skeleton_rows, redundant_rows) = view_mut(condensed, n, rank).split_at_row_mut(rank);
     let t = interpolation(skeleton_rows.rb(), redundant_rows.rb(), factor, spare);
     unpack_record(recipe, record, condensed, spare);
-    zero_and_eliminate(
+    let signs = zero_and_eliminate(
         t,
         view_mut(condensed, n, n),
         view_mut(spare, n, n),
         view_mut(record.square, rank, rank),
         scratch.second.scratch(n * (n - rank)),
-        determinant,
+        pivots,
     )?;
+    pivots.place(&signs, first_slot + rank);
     T::store(transform, spare);
     Ok(rank)
 }
@@ -148,7 +157,10 @@ fn skeletonize_group<T: Stored>(
 fn unpack_record(recipe: &Recipe<'_>, record: &Record<'_>, diagonal: &mut [f64], u: &mut [f64]) {
     let (n, order) = (record.skeleton.len(), record.skeleton.iter().map(|&i| i as usize));
     if recipe.scaling == Some(Scaling::Block) {
-        dense::set_identity(diagonal, n);
+        diagonal.fill(0.0);
+        for (j, i) in order.clone().enumerate() {
+            diagonal[j * n + j] = record.weights[i];
+        }
         permute(record.square, n, order, 0..n, u);
     } else {
         permute(record.square, n, order.clone(), order.clone(), diagonal);
@@ -200,8 +212,8 @@ fn zero_and_eliminate(
     v: MatMut<'_, f64>,
     mut schur: MatMut<'_, f64>,
     space: &mut [f64],
-    determinant: &mut LogProduct,
-) -> Result<(), NotPositive> {
+    pivots: &mut Pivots,
+) -> Result<Signs, NotPositive> {
     let (k, r) = t.shape();
     let (d_ss, d_sr, d_rs, d_rr) = d.rb().split_at(k, k);
     dense::copy(schur.rb_mut(), d_ss);
@@ -215,14 +227,17 @@ fn zero_and_eliminate(
     let mut transposed = d.get_mut(k.., ..k);
     dense::transpose(transposed.rb_mut(), t);
     dense::multiply(rr, Update::Subtract, transposed.rb(), sr.rb());
-    dense::factor_columns(columns.rb_mut(), determinant)?;
+    let signs = pivots.factor(columns.rb_mut())?;
     let (l, x) = columns.rb().split_at_row(r);
-    dense::update_symmetric(schur, Update::Subtract, x);
+    dense::update_symmetric(schur.rb_mut(), Update::Subtract, x);
+    if let Some(excess) = signs.excess(x) {
+        dense::update_symmetric(schur, Update::Add, excess.rb());
+    }
 
     // V_r = (U_r - U_s T) L⁻ᵀ, V_s = U_s - V_r Xᵀ
     let (mut v_s, mut v_r) = v.split_at_col_mut(k);
     dense::multiply(v_r.rb_mut(), Update::Subtract, v_s.rb(), t);
     dense::solve_transposed_on_right(l, v_r.rb_mut());
     dense::multiply(v_s.rb_mut(), Update::Subtract, v_r.rb(), x.transpose());
-    Ok(())
+    Ok(signs)
 }

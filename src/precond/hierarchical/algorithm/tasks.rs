@@ -2,7 +2,7 @@
 
 use crate::containers::buffer::Buffer;
 use crate::containers::pool::Pool;
-use crate::linalg::dense::{LogProduct, NotPositive};
+use crate::linalg::dense::{NotPositive, Pivots};
 use rayon::prelude::*;
 
 #[derive(Default)]
@@ -38,27 +38,39 @@ pub(super) struct ChildRow {
     pub origin: usize,
 }
 
-#[derive(Default)]
-pub(super) struct Workers(Pool<Scratch>);
+pub(super) struct Workers {
+    scratch: Pool<Scratch>,
+    least_pivot: Option<f64>,
+}
 
 impl Workers {
-    pub fn run<Task: Send>(&self, tasks: Vec<Task>, run: impl Fn(Task, &mut Scratch) + Sync) {
-        tasks.into_par_iter().for_each_init(|| self.0.borrow(), |scratch, task| run(task, scratch));
+    pub fn new(least_pivot: Option<f64>) -> Self {
+        Self { scratch: Pool::default(), least_pivot }
     }
 
-    /// Runs tasks that take pivots, and returns the logarithm of the product of all those.
+    pub fn run<Task: Send>(&self, tasks: Vec<Task>, run: impl Fn(Task, &mut Scratch) + Sync) {
+        tasks
+            .into_par_iter()
+            .for_each_init(|| self.scratch.borrow(), |scratch, task| run(task, scratch));
+    }
+
+    /// Runs tasks that take pivots, and returns all those.
     pub fn run_with_pivots<Task: Send>(
         &self,
         tasks: Vec<Task>,
-        run: impl Fn(Task, &mut LogProduct, &mut Scratch) -> Result<(), NotPositive> + Sync,
-    ) -> Result<f64, NotPositive> {
-        let logs = tasks.into_par_iter().map_init(
-            || self.0.borrow(),
+        run: impl Fn(Task, &mut Pivots, &mut Scratch) -> Result<(), NotPositive> + Sync,
+    ) -> Result<Pivots, NotPositive> {
+        let taken = tasks.into_par_iter().map_init(
+            || self.scratch.borrow(),
             |scratch, task| {
-                let mut pivots = LogProduct::default();
-                run(task, &mut pivots, scratch).map(|()| pivots.value())
+                let mut pivots = Pivots::new(self.least_pivot);
+                run(task, &mut pivots, scratch).map(|()| pivots)
             },
         );
-        logs.collect::<Vec<_>>().into_iter().sum()
+        let mut all = Pivots::default();
+        for pivots in taken.collect::<Vec<_>>() {
+            all.append(pivots?);
+        }
+        Ok(all)
     }
 }

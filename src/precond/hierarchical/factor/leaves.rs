@@ -90,6 +90,13 @@ impl LeafBatch {
         Envelope::join(doubles);
     }
 
+    pub(super) fn unknowns(&self) -> usize {
+        match self {
+            Self::Single(batch) => batch.unknowns(),
+            Self::Double(batch) => batch.unknowns(),
+        }
+    }
+
     pub fn bytes(&self) -> usize {
         size_of::<Self>()
             + match self {
@@ -193,35 +200,39 @@ impl<T: Stored> Batch<T> {
     ) -> usize {
         let (t, interior) = (self.cleared(scratch), first..first + self.unknowns());
         match action {
-            // y = L⁻¹ x, b ← b - A_BI L⁻ᵀ y
+            // y = L⁻¹ x, b ← b - A_BI L⁻ᵀ S y
             CellAction::SolveOutward => {
                 self.pair(&mut values[interior.clone()], t, |x, t| *t = *x);
                 self.solve(simd, t);
                 self.pair(&mut values[interior.clone()], t, |x, t| *x = *t);
+                self.apply_signs(t);
                 self.solve_transposed(simd, t);
                 self.add_to_boundary(-1.0, t, values);
             }
-            // x = L⁻ᵀ (y - L⁻¹ A_IB b)
+            // x = L⁻ᵀ (y - S L⁻¹ A_IB b)
             CellAction::SolveInward => {
                 self.add_from_boundary(values, t);
                 self.solve(simd, t);
+                self.apply_signs(t);
                 self.pair(&mut values[interior.clone()], t, |y, t| *t = y.plus(-1.0, *t));
                 self.solve_transposed(simd, t);
                 self.pair(&mut values[interior.clone()], t, |x, t| *x = *t);
             }
-            // b ← b + A_BI L⁻ᵀ y, x = L y
+            // b ← b + A_BI L⁻ᵀ S y, x = L y
             CellAction::MultiplyOutward => {
                 self.pair(&mut values[interior.clone()], t, |y, t| *t = *y);
+                self.apply_signs(t);
                 self.solve_transposed(simd, t);
                 self.add_to_boundary(1.0, t, values);
                 self.pair(&mut values[interior.clone()], t, |y, t| *t = *y);
                 self.factor.multiply(false, t.as_chunks_mut().0);
                 self.pair(&mut values[interior.clone()], t, |x, t| *x = *t);
             }
-            // y = Lᵀ x + L⁻¹ A_IB b
+            // y = Lᵀ x + S L⁻¹ A_IB b
             CellAction::MultiplyInward => {
                 self.add_from_boundary(values, t);
                 self.solve(simd, t);
+                self.apply_signs(t);
                 self.pair(&mut values[interior.clone()], t, std::mem::swap);
                 self.factor.multiply(true, t.as_chunks_mut().0);
                 self.pair(&mut values[interior.clone()], t, |y, t| *y = y.plus(1.0, *t));
@@ -259,6 +270,14 @@ impl<T: Stored> Batch<T> {
     fn add_from_boundary<V: Values>(&self, values: &[V], t: &mut [V]) {
         for &Coupling { place, outer, value } in &self.couplings {
             t[place as usize] = t[place as usize].plus(value.into(), values[outer as usize]);
+        }
+    }
+
+    /// t ← S t
+    #[inline(always)]
+    fn apply_signs<V: Values>(&self, t: &mut [V]) {
+        for (row, lane) in self.factor.negatives() {
+            t[row * LANES + lane] = t[row * LANES + lane].times(-1.0);
         }
     }
 

@@ -9,11 +9,12 @@
 //! | `corrections` | cell | the couplings that second order stores |
 //!
 //! `routes` says how values move between the steps, `sweep` runs them all, and `schur` runs the
-//! leaves alone.
+//! leaves alone. `inverse` finds the diagonal of F⁻¹.
 
 mod cells;
 mod corrections;
 mod groups;
+mod inverse;
 mod leaves;
 mod routes;
 mod schur;
@@ -25,5 +26,5 @@ pub(super) use corrections::{Correction, CorrectionShape, Corrections};
 pub(super) use leaves::{Batch, Coupling, LeafBatch, Link, OuterRows};
 pub(super) use routes::{CellStep, Chunk, GroupStep, Halo, Imports, Routes};
 pub(super) use schur::{OuterHalo, Schur};
-pub(super) use steps::{LevelSteps, Steps};
+pub(super) use steps::{LevelSteps, Outline, Steps};
 pub(super) use sweep::Span;

@@ -6,6 +6,7 @@ use super::groups::invert_transforms;
 use super::leaves::{LeafBatch, apply_leaves};
 use super::routes::{Chunk, Routes};
 use crate::containers::buffer::Buffer;
+use crate::containers::lists::Lists;
 use crate::linalg::dense::panel::{PanelValues, SLACK};
 use crate::ranks::Ranks;
 use crate::simd::Stored;
@@ -20,6 +21,19 @@ pub(crate) struct Steps<T> {
     pub ranks: Ranks,
 }
 
+/// Which steps and groups belong to each cell of a level. A sweep has no need of that.
+pub(crate) struct Outline {
+    pub groups_of_cell: Lists,
+    pub children: Lists,
+    pub step_counts: Vec<u32>,
+}
+
+impl Outline {
+    fn bytes(&self) -> usize {
+        self.groups_of_cell.bytes() + self.children.bytes() + size_of_val(&self.step_counts[..])
+    }
+}
+
 pub(crate) struct LevelSteps<T> {
     pub routes: Routes,
     /// The cell steps of the finest level. Other levels have `panels`.
@@ -29,6 +43,10 @@ pub(crate) struct LevelSteps<T> {
     pub panels: Buffer<T>,
     pub transforms: Buffer<T>,
     pub corrections: Option<Corrections<T>>,
+    /// The slots whose pivots are negative: F = G S Gᵀ has -1 for them in S.
+    pub negatives: Vec<u32>,
+    /// Kept if the factor allows a selected inversion.
+    pub outline: Option<Outline>,
     /// V⁻ᵀ for each group. Only products with G need it, so it is formed on first use.
     inverse_transforms: OnceLock<Vec<f64>>,
 }
@@ -36,6 +54,10 @@ pub(crate) struct LevelSteps<T> {
 impl<T: Stored> Steps<T> {
     pub fn bytes(&self) -> usize {
         size_of_val(&self.slots[..]) + self.levels.iter().map(LevelSteps::bytes).sum::<usize>()
+    }
+
+    pub fn negative_pivots(&self) -> usize {
+        self.levels.iter().map(|level| level.negatives.len()).sum()
     }
 }
 
@@ -49,6 +71,8 @@ impl<T: Stored> LevelSteps<T> {
             panels: Buffer::zeroed(panels + SLACK),
             transforms: Buffer::zeroed(transforms + SLACK),
             corrections: None,
+            negatives: Vec::new(),
+            outline: None,
             inverse_transforms: OnceLock::new(),
         }
     }
@@ -56,7 +80,9 @@ impl<T: Stored> LevelSteps<T> {
     pub fn bytes(&self) -> usize {
         let cells = self.leaves.iter().map(LeafBatch::bytes).sum::<usize>() + self.panels.bytes();
         let corrections = self.corrections.as_ref().map_or(0, Corrections::bytes);
-        self.routes.bytes() + cells + self.transforms.bytes() + corrections
+        let rest =
+            size_of_val(&self.negatives[..]) + self.outline.as_ref().map_or(0, Outline::bytes);
+        self.routes.bytes() + cells + self.transforms.bytes() + corrections + rest
     }
 
     /// Runs the cell steps of a chunk on its slots.

@@ -89,6 +89,7 @@ impl<T: Stored> Steps<T> {
             Span::Whole => {
                 finest.up(passes.up, x, &read, values);
                 visit(rest, passes, values, coarser);
+                finest.turn(passes, values);
                 finest.down(passes.down, coarser, values);
                 let parts = y.par_chunks_mut(GRAIN).zip(self.slots.par_chunks(GRAIN));
                 parts.for_each(|(y, slots)| gather(y, values, slots, &write));
@@ -134,6 +135,7 @@ fn visit<T: Stored, V: PanelValues>(
     let (values, coarser) = work.split_at_mut(level.routes.slots());
     level.up(passes.up, finer, &|x| x, values);
     visit(rest, passes, values, coarser);
+    level.turn(passes, values);
     level.down(passes.down, coarser, values);
     level.routes.imports.give_back(values, finer, |x| x);
 }
@@ -171,6 +173,15 @@ impl<T: Stored> LevelSteps<T> {
                     transform_groups::<f64, V, true>(chunk, inverses, slots);
                 });
                 self.correct_near(1.0, values);
+            }
+        }
+    }
+
+    /// Applies S, which stands between the two passes of F and of F⁻¹.
+    fn turn<V: PanelValues>(&self, passes: Passes, values: &mut [V]) {
+        if passes.up == passes.down {
+            for &slot in &self.negatives {
+                values[slot as usize] = values[slot as usize].times(-1.0);
             }
         }
     }

@@ -27,7 +27,7 @@ pub(crate) struct Record<'a> {
     /// The n × n block scaling U, or else the diagonal block. A compression replaces it with the
     /// kept and near columns of Q, or with the diagonal block of the skeleton.
     pub square: &'a mut [f64],
-    /// For skeletonization without a block scaling: the diagonal of U.
+    /// For skeletonization only: the diagonal of U or, with a block scaling, that of the scaled block.
     pub weights: &'a mut [f64],
     /// For skeletonization only: the unknowns, skeleton first.
     pub skeleton: &'a mut [u32],

@@ -1,5 +1,7 @@
 //! The sparse direct solver: `faer`'s supernodal Cholesky factorization, in nested-dissection order.
 
+mod inverse;
+
 use super::definite::{Definite, indefinite_matrix};
 use super::{Context, Method, OnRanks};
 use crate::containers::buffer::Buffer;
@@ -239,6 +241,16 @@ impl SquareRoot for Supernodal {
         for (entry, k) in permuted.iter().zip(places()) {
             y[k] = *entry;
         }
+    }
+
+    fn inverse_diagonal(&self) -> Option<Vec<f64>> {
+        let mut diagonal = vec![0.0; self.order.len()];
+        for (&unknown, entry) in
+            self.order.iter().zip(inverse::diagonal(&Vec::from_iter(self.supernodes())))
+        {
+            diagonal[unknown] = self.scale * entry;
+        }
+        Some(diagonal)
     }
 
     fn log_determinant(&self) -> f64 {
