@@ -165,7 +165,7 @@ fn multigrid_takes_about_as_many_iterations() {
 #[test]
 fn the_factorization_is_that_of_one_process() {
     let methods = "[OrthoPhif(), OrthoPhif(tolerance: 1e-8, order: First), Phif(tolerance: 1e-3), Hif(tolerance: 1e-7), \
-                   Phif(tolerance: 1e-6, scaling: Diagonal)]";
+                   Phif(tolerance: 1e-6, scaling: Diagonal), OrthoPhif(finest: 1, leaf: 4)]";
     for cells in ["[18, 17, 19]", "[75, 90], periodic: [Y]"] {
         let (single, reports) = same_on_ranks(&format!(
             "domain: Grid(cells: {cells}), {ROUGH}, task: Benchmark(right_hand_sides: 8, estimate_errors: true), \

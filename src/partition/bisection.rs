@@ -14,8 +14,13 @@ pub(super) enum Guide<'a> {
     Planes(&'a [[i32; 3]]),
 }
 
-/// A tree whose leaves hold about `leaf` unknowns, with 2^`merged` children to a cell.
-pub(super) fn cell_tree(rows: Rows<'_>, guide: Guide<'_>, leaf: usize, merged: u32) -> CellTree {
+/// A tree whose leaves hold about `leaf` unknowns, and whose cells at each depth have so many `pairings`.
+pub(super) fn cell_tree(
+    rows: Rows<'_>,
+    guide: Guide<'_>,
+    leaf: usize,
+    pairings: impl Fn(usize) -> usize,
+) -> CellTree {
     let mut unknowns = sparse_rows(rows);
     let depth = (unknowns.len() as f64 / leaf as f64).log2().round().clamp(0.0, 30.0) as u32;
     let mut leaves = vec![0; unknowns.len()];
@@ -33,9 +38,12 @@ pub(super) fn cell_tree(rows: Rows<'_>, guide: Guide<'_>, leaf: usize, merged: u
     for (&unknown, leaf) in unknowns.iter().zip(leaves) {
         owners[unknown as usize] = leaf;
     }
-    let levels = (1..=depth).rev().step_by(merged as usize);
-    let parents =
-        levels.map(|depth| (0..1u32 << depth).map(|cell| cell >> merged).collect()).collect();
+    let (mut parents, mut cells) = (Vec::new(), 1u32 << depth);
+    while cells > 1 {
+        let merged = pairings(parents.len());
+        parents.push((0..cells).map(|cell| cell >> merged).collect());
+        cells >>= merged;
+    }
     CellTree::new(owners, (0..1 << depth).collect(), Ancestry::Listed(parents))
 }
 

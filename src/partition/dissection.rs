@@ -13,7 +13,7 @@ pub(crate) fn dissection_order(geometry: &Geometry, rows: Rows<'_>) -> Vec<usize
         Geometry::Lattice(lattice) if is_star => {
             let indices: Vec<_> =
                 (0..rows.len()).map(|i| lattice.index_of(i).map(|k| k as i32)).collect();
-            bisection::cell_tree(rows, Guide::Planes(&indices), 8, 1)
+            bisection::cell_tree(rows, Guide::Planes(&indices), 8, |_| 1)
         }
         _ => geometry.cell_tree(
             rows,

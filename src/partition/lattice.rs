@@ -91,7 +91,7 @@ impl Lattice {
         merging: Merging,
     ) -> CellTree {
         let lengths =
-            if merging == Merging::Pairs { self.step_lengths(rows, ranks) } else { [1.0; 3] };
+            if merging == Merging::AllAxes { [1.0; 3] } else { self.step_lengths(rows, ranks) };
         let count = |leaf: usize, axis: usize| {
             let side = (leaf as f64 / lengths[axis]).max(2.0);
             (self.steps[axis] as f64 / side).round().max(1.0)

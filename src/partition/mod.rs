@@ -34,8 +34,21 @@ pub(crate) enum Geometry {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Merging {
     Pairs,
+    /// For leaves that keep so little that a level for their pairs would not pay.
+    FoursThenPairs,
     /// Two along every axis, as in the paper's quadtrees and octrees.
     AllAxes,
+}
+
+impl Merging {
+    /// How often the cells at a `depth` are paired to give those at the next.
+    fn pairings(self, depth: usize, dimension: usize) -> usize {
+        match self {
+            Self::AllAxes => dimension,
+            Self::FoursThenPairs if depth == 0 => 2,
+            Self::FoursThenPairs | Self::Pairs => 1,
+        }
+    }
 }
 
 impl Geometry {
@@ -76,13 +89,12 @@ impl Geometry {
         if let Self::Lattice(lattice) = self {
             return lattice.cell_tree(rows, ranks, leaf, merging);
         }
-        let dimension = self.dimension(rows) as u32;
-        let merged = if merging == Merging::Pairs { 1 } else { dimension };
+        let dimension = self.dimension(rows);
         bisection::cell_tree(
             rows,
             self.points().map_or(Guide::Graph, Guide::Points),
-            leaf.saturating_pow(dimension),
-            merged,
+            leaf.saturating_pow(dimension as u32),
+            |depth| merging.pairings(depth, dimension),
         )
     }
 

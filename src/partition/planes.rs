@@ -23,9 +23,17 @@ impl Planes {
         tiling: Option<Arc<Tiling>>,
     ) -> Self {
         let (mut cuts, mut last) = (Vec::new(), leaves);
-        while let Some(thinnest) = thinnest_axis(&last, lengths) {
-            let merges = |axis| merging == Merging::AllAxes || axis == thinnest;
-            let coarse = from_fn(|a| if merges(a) { pair_up(&last[a]) } else { last[a].clone() });
+        while thinnest_axis(&last, lengths).is_some() {
+            let mut coarse = last.clone();
+            if merging == Merging::AllAxes {
+                coarse = last.each_ref().map(pair_up);
+            } else {
+                for _ in 0..merging.pairings(cuts.len(), 3) {
+                    if let Some(axis) = thinnest_axis(&coarse, lengths) {
+                        coarse[axis] = pair_up(&coarse[axis]);
+                    }
+                }
+            }
             cuts.push(std::mem::replace(&mut last, coarse));
         }
         cuts.push(last);

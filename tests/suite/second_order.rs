@@ -81,3 +81,47 @@ fn an_island_beside_another_conductor_leaves_no_small_eigenvalue() {
     ));
     assert!(report.is_solved() && report.runs()[0].condition < Some(30.0), "{}", report.to_json());
 }
+
+/// To the first order each step takes a principal submatrix, so each column of G⁻ᵀ has the energy 1. With
+/// F v = A v, that checks all three things that are computed in place of the fronts.
+#[test]
+fn a_sparse_finest_level_is_a_projection_of_the_matrix_itself() {
+    let elements =
+        "(domain: Grid(cells: [11, 10, 12]), scheme: FiniteElement, a: LogNormal(width: 1))";
+    let elements = Problem::parse(elements).unwrap().assemble().unwrap();
+    let bare = System::new(&network(&[12, 11, 10], 3.0, false)).unwrap();
+    let grids =
+        [grid_system(&[13, 14, 11], 3.0), grid_system(&[35, 31], 2.0), grid_system(&[3], 0.0)];
+    for system in grids.iter().chain([&bare, elements.system()]) {
+        for count in [0, 5] {
+            let n = system.size();
+            let mut vectors = Vec::from_iter((0..count).map(|seed| uniform(n, seed)));
+            let sparse =
+                OrthoPhif::default().with_finest(1.0).with_leaf(5).with_order(Order::First);
+            let sparse = vectors.iter().cloned().fold(sparse, OrthoPhif::preserving);
+            let factor = sparse.with_storage(Storage::Double).factor(system, &Context::default());
+            let (factor, [mut x, mut image]) = (factor.unwrap(), [(); 2].map(|()| vec![0.0; n]));
+            for i in 0..n {
+                let unit = Vec::from_iter((0..n).map(|j| f64::from(i == j)));
+                factor.multiply(Factor::GInverseTranspose, &unit, &mut x, 1);
+                system.apply(&x, &mut image);
+                assert_near(x.iter().zip(&image).map(|(x, y)| x * y).sum(), 1.0, 1e-9);
+            }
+            vectors.push(vec![1.0; n]);
+            for v in vectors {
+                system.apply(&v, &mut image);
+                factor.multiply(Factor::F, &v, &mut x, 1);
+                assert!(distance(&x, &image) < 1e-5);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_sparse_finest_level_keeps_strands_apart() {
+    let report = run(
+        "domain: Grid(cells: [32, 32, 32]), a: Axes([Constant(1), Constant(1e-2), Constant(1e-2)]),
+         task: Benchmark, solver: Cg(tolerance: 1e-12), preconditioners: [OrthoPhif(finest: 1)]",
+    );
+    assert!(report.is_solved() && report.runs()[0].iterations <= Some(40), "{report}");
+}

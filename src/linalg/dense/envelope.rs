@@ -15,8 +15,8 @@ use std::array::from_fn;
 use std::ops::Range;
 use std::sync::Arc;
 
-/// An entry on or below the diagonal of the matrix in `lane`.
-#[derive(Clone, Copy)]
+/// An entry of the matrix in `lane`.
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Entry {
     pub lane: u32,
     pub row: u32,
@@ -24,6 +24,8 @@ pub(crate) struct Entry {
     pub value: f64,
 }
 
+/// A clone shares its numbers.
+#[derive(Clone)]
 pub(crate) struct Envelope<T> {
     /// The number of entries left of the diagonal in each row.
     widths: Box<[u32]>,
@@ -172,7 +174,7 @@ impl Envelope<f64> {
         widths.iter().map(|&width| (width as usize + 1) * size_of::<Lanes>()).sum()
     }
 
-    /// Factors matrices of the given `sizes`, and hands over their `pivots`.
+    /// Factors matrices of the given `sizes` from their lower triangles, and hands over their `pivots`.
     pub fn factor(
         sizes: &[usize],
         entries: &[Entry],

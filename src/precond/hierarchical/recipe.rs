@@ -6,6 +6,10 @@ use std::borrow::Cow;
 
 /// The share of the last level's tolerance that the next one takes, down to the method's own.
 const TIGHTENING: f64 = 0.6;
+/// A lumped coupling overstates the true one, so only what is nearly as strong as the constant's counts.
+const LUMPED_TOLERANCE: f64 = 0.92;
+/// The tolerance of the level above a sparse one.
+const ABOVE_SPARSE: f64 = 0.27;
 
 /// How [`Phif`](crate::Phif) scales each group before it compresses.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -53,7 +57,7 @@ pub(super) struct Recipe<'a> {
     pub name: String,
     pub notes: Vec<String>,
     pub tolerance: f64,
-    /// A looser tolerance for the finest level, or 0.
+    /// A looser tolerance for the finest level, or 0. At 1 that level stays sparse.
     pub finest: f64,
     pub leaf: usize,
     pub merging: Merging,
@@ -77,14 +81,28 @@ impl Recipe<'_> {
     }
 
     pub fn tolerance_at(&self, depth: usize) -> f64 {
-        self.tolerance.max(self.finest * TIGHTENING.powi(depth as i32))
+        let loose = match depth {
+            _ if !self.is_sparse_at(0) => self.finest * TIGHTENING.powi(depth as i32),
+            0 => LUMPED_TOLERANCE,
+            _ => ABOVE_SPARSE * TIGHTENING.powi(depth as i32 - 1),
+        };
+        self.tolerance.max(loose)
+    }
+
+    /// Whether a level forms no dense fronts.
+    pub fn is_sparse_at(&self, depth: usize) -> bool {
+        depth == 0 && self.finest == 1.0
+    }
+
+    pub fn order_at(&self, depth: usize) -> Order {
+        if self.is_sparse_at(depth) { Order::First } else { self.order }
     }
 
     /// The least singular value whose coupling is kept or, to second order, stored. Second order
     /// errs by the square of the tolerance, so storing less than that gains nothing.
     pub fn least_stored_at(&self, depth: usize) -> f64 {
         let tolerance = self.tolerance_at(depth);
-        match self.order {
+        match self.order_at(depth) {
             Order::First => tolerance,
             Order::Second => tolerance * tolerance.max(self.near_share),
         }
@@ -93,7 +111,7 @@ impl Recipe<'_> {
     /// A Gram matrix squares the singular values, so it resolves them only down to here. Near a
     /// resonance they span more than the tolerance.
     pub fn uses_gram(&self) -> bool {
-        self.tolerance >= 5e-7 && self.is_definite()
+        (self.tolerance >= 5e-7 || self.is_sparse_at(0)) && self.is_definite()
     }
 
     /// Preserved vector number `k` at an unknown. The first is the constant.

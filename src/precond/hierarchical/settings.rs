@@ -167,6 +167,9 @@ impl OrthoPhif {
     /// Sets a looser tolerance for the finest level. Each level above takes three fifths of the
     /// last, down to the method's own. The fine levels hold most of the work, and the coarse ones
     /// decide how the iteration count grows.
+    ///
+    /// At 1 the finest level keeps little besides the preserved vectors, and forms no dense fronts. That
+    /// has the shortest set-up, and suits diffusion.
     #[must_use]
     pub fn with_finest(self, finest: f64) -> Self {
         Self { finest: Some(finest), ..self }
@@ -189,9 +192,9 @@ impl OrthoPhif {
 
     fn check_finest(&self) -> Result<()> {
         match self.finest {
-            Some(finest) if !(finest > 0.0 && finest < 1.0) => {
+            Some(finest) if !(finest > 0.0 && finest <= 1.0) => {
                 let cause = format!("the tolerance {finest} is out of range");
-                Err(Error::input(cause, "choose one above 0 and below 1").under("finest"))
+                Err(Error::input(cause, "choose one above 0, and at most 1").under("finest"))
             }
             _ => Ok(()),
         }
@@ -215,7 +218,7 @@ impl OrthoPhif {
                 .push(format!("its first levels have a looser tolerance: `finest: {finest}`"));
         }
         Ok(Recipe {
-            merging: Merging::Pairs,
+            merging: if recipe.is_sparse_at(0) { Merging::FoursThenPairs } else { Merging::Pairs },
             scaling: Some(Scaling::Block),
             compression: Compression::Orthogonal,
             order: self.order.unwrap_or(tuning.order),

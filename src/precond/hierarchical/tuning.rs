@@ -4,7 +4,7 @@
 use super::recipe::{Order, Storage};
 use crate::error::Result;
 use crate::linalg::traits::operator::Operator;
-use crate::precond::Context;
+use crate::precond::{Context, Multigrid};
 use crate::system::{Islands, System};
 
 /// Beyond this contrast, factors in single precision cannot see a conductor's level.
@@ -33,7 +33,8 @@ impl Tuning {
             (2, ..=3) => (5e-3, None, Second, 16),
             (2, _) => (2e-4, None, Second, 16),
             // Jagged faces make many small groups, whose couplings are too many to store.
-            (_, ..=3) if !system.geometry().is_lattice() => (0.2, Some(0.6), First, 4),
+            (_, ..=3) if !system.geometry().is_lattice() => (0.2, Some(1.0), First, 4),
+            (_, ..=7) if suits_sparse_leaves(system) => (0.2, Some(1.0), Second, 4),
             (_, ..=7) => (0.15, Some(0.55), Second, 4),
             (_, ..=199) => (0.12, Some(0.22), Second, 6),
             (_, _) => (0.05, None, Second, 6),
@@ -51,6 +52,16 @@ impl Tuning {
         } else {
             Storage::Double
         }
+    }
+}
+
+/// Whether a sparse finest level saves more than its iterations cost. Like an aggregate of multigrid it
+/// keeps about one unknown of a group, and the lumped couplings of a wide stencil make it keep too many.
+fn suits_sparse_leaves(system: &System) -> bool {
+    const MOST_PER_ROW: usize = 8;
+    match system.lattice() {
+        Some(_) => Multigrid::suits(system),
+        None => system.matrix().nnz() <= MOST_PER_ROW * system.size(),
     }
 }
 

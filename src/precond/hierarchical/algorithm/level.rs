@@ -1,6 +1,7 @@
 //! One level while it is factored: what the operations read and write.
 
 use super::coupling::Survivors;
+use super::sparse::SparseFronts;
 use super::tasks::Workers;
 use crate::linalg::dense::{NotPositive, Pivots};
 use crate::partition::{Ancestry, CellNames};
@@ -45,6 +46,8 @@ pub(super) struct Active {
     pub slots: Slots,
     pub sharing: Sharing,
     pub fronts: Fronts,
+    /// What stands for those on a sparse level.
+    pub sparse: SparseFronts,
     pub groups: Groups,
     pub survivors: Survivors,
 }
@@ -121,7 +124,7 @@ impl<'a, T: Stored> Level<'a, T> {
     ) -> Result<Self, Shortage> {
         let (Inputs { recipe, ancestry, ranks, .. }, items) =
             (inputs, Items { remains: below.as_ref(), arrivals: &arrivals });
-        let shapes = Shapes::new(regrouping, items);
+        let shapes = Shapes::new(regrouping, items, recipe.is_sparse_at(depth));
         let (slots, mut routes) = Slots::new(*ranks, &shapes, items);
         let sharing =
             Sharing::new((*ranks, ancestry, depth), &cells, &shapes, &arrivals, &slots.of_groups);
@@ -131,13 +134,14 @@ impl<'a, T: Stored> Level<'a, T> {
         let squares = shapes.square_starts[shapes.grouping.own_groups()];
         memory.charge((panels + squares) * size_of::<T>() + scratch_bytes(&shapes))?;
         let mut steps = LevelSteps::new(routes, panels, squares);
-        if recipe.order == Order::Second {
+        if recipe.order_at(depth) == Order::Second {
             steps.corrections = Some(Corrections::new(shapes.cells()));
         }
         let (groups, survivors) = (Groups::new(recipe, &shapes), Survivors::new(recipe, &shapes));
         memory.charge(groups.bytes() + steps.routes.bytes() + 32 * slots.of_items.len())?;
         let [fronts, kept] = Default::default();
-        let active = Active { cells, shapes, slots, sharing, fronts, groups, survivors };
+        let sparse = SparseFronts::default();
+        let active = Active { cells, shapes, slots, sharing, fronts, sparse, groups, survivors };
         Ok(Self {
             inputs,
             depth,
@@ -159,6 +163,7 @@ impl<'a, T: Stored> Level<'a, T> {
 /// Each thread may hold two copies of the largest cell's matrix.
 fn scratch_bytes(shapes: &Shapes) -> usize {
     let order = |cell| match shapes.of(cell) {
+        shape if shapes.are_sparse => shape.front.max(2 * shape.interior),
         shape if shapes.are_leaves => shape.front,
         shape => shape.interior + shape.front,
     };

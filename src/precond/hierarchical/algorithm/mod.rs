@@ -10,10 +10,13 @@
 //! | `skeletonize`, or `rotate` | 2.2 | group | chooses what to keep of it and decouples the rest |
 //! | `restrict` | | cell | shrinks its front to what was kept |
 //!
+//! At the loosest tolerance, the leaves' fronts stay `sparse`.
+//!
 //! An operation reads what earlier ones wrote and writes only its own item, so it needs no locks and
 //! gives the same bits on any number of threads. Among ranks, the owner of a shared group first collects
 //! what the others' fronts hold for it, and afterwards publishes its record.
 
+mod assemble;
 mod coupling;
 mod eliminate;
 mod factored;
@@ -25,6 +28,7 @@ mod restrict;
 mod rotate;
 mod scale;
 mod skeletonize;
+mod sparse;
 mod summary;
 mod tasks;
 

@@ -5,14 +5,16 @@
 use super::level::{Active, Level};
 use super::tasks::Scratch;
 use crate::containers::buffer::Buffer;
+use crate::containers::lists::split_by;
 use crate::containers::slabs::Lifetime;
 use crate::linalg::dense::{self, Packed, Update, view, view_mut};
 use crate::precond::hierarchical::factor::{Correction, CorrectionShape, Routes};
 use crate::precond::hierarchical::layout::{Block, Rank, Shortage};
 use crate::precond::hierarchical::recipe::Compression;
-use crate::simd::Stored;
+use crate::simd::{LANES, Stored};
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{MatMut, MatRef};
+use rayon::prelude::*;
 
 pub(super) fn restrict<T: Stored>(level: &mut Level<'_, T>, list: &[u32]) -> Result<(), Shortage> {
     let Level { inputs, active, kept, steps, memory, .. } = level;
@@ -25,6 +27,11 @@ pub(super) fn restrict<T: Stored>(level: &mut Level<'_, T>, list: &[u32]) -> Res
         sizes.iter().map(|size| Packed::of_order(size.kept as usize).entries()),
     )?;
     memory.charge(sizes.iter().map(|size| size.entries() * size_of::<T>()).sum())?;
+    if active.shapes.are_sparse {
+        project_sparse(active, list, kept.split(list));
+        memory.release_fronts(&mut active.fronts, cells);
+        return Ok(());
+    }
     let corrections = steps.corrections.as_mut().map(|all| all.extend(list, &sizes));
     let mut corrections = corrections.into_iter().flatten();
 
@@ -39,6 +46,17 @@ pub(super) fn restrict<T: Stored>(level: &mut Level<'_, T>, list: &[u32]) -> Res
     });
     memory.release_fronts(&mut active.fronts, cells);
     Ok(())
+}
+
+fn project_sparse(active: &mut Active, cells: &[u32], mut kept: Vec<&mut [f64]>) {
+    let Active { shapes, groups, sparse, .. } = active;
+    let batches = cells.chunk_by(|p, q| *p as usize / LANES == *q as usize / LANES);
+    let fronts = split_by(&mut kept, batches.clone().map(<[u32]>::len));
+    let tasks: Vec<_> = batches.zip(fronts).collect();
+    tasks.into_par_iter().for_each(|(cells, kept)| sparse.project(shapes, groups, cells, kept));
+    for &cell in cells {
+        sparse.release(cell as usize);
+    }
 }
 
 /// The kept and the near unknowns of a cell's front.

@@ -7,7 +7,7 @@
 
 use super::coupling::{Couplings, reveal_rank};
 use super::level::{Active, Level};
-use super::summary::sum_summaries;
+use super::summary::{lump, sum_summaries};
 use super::tasks::Scratch;
 use crate::containers::lists::{pick, take_front};
 use crate::linalg::dense::{self, Cutoff, Update, add_scaled, dot, view, view_mut};
@@ -73,6 +73,7 @@ fn collect_summaries(
 /// Chooses Q for a group, and stores the step U Q in `transform`.
 ///
 /// If anything is dropped, the record is left with the kept and near columns of Q and with Q_keepᵀ v.
+/// For sparse fronts, which are not scaled, it has U Q in place of Q.
 fn rotate_group<T: Stored>(
     couplings: &Couplings<'_>,
     summaries: &Contributions,
@@ -97,6 +98,9 @@ fn rotate_group<T: Stored>(
     for mut part in summaries.of(group) {
         add_scaled(images, 1.0, part.take());
         add_scaled(condensed, 1.0, part.take());
+    }
+    if shapes.are_sparse {
+        lump(record.square, record.preserved, images, condensed, span);
     }
 
     // With v and Bᵀv in Q_keep, discarding the rest changes nothing in A v.
@@ -138,7 +142,8 @@ fn rotate_group<T: Stored>(
         view(q, n, n),
     );
     T::store(transform, condensed);
-    record.square[..stored * n].copy_from_slice(&q[..stored * n]);
+    let basis = if shapes.are_sparse { &*condensed } else { &*q };
+    record.square[..stored * n].copy_from_slice(&basis[..stored * n]);
     for v in record.preserved.chunks_exact_mut(n) {
         for (entry, column) in space.iter_mut().zip(q.chunks_exact(n).take(kept)) {
             *entry = dot(column, v);

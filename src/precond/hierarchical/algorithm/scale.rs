@@ -1,7 +1,7 @@
 //! Block Jacobi preconditioning of the active matrix (section 2.3 of the paper).
 
 use super::level::{Active, Failure, Level};
-use super::summary::summarize;
+use super::summary::{gather_preserved, start_of_squares, summarize};
 use super::tasks::Scratch;
 use crate::linalg::dense::{self, NotPositive, Pivots, view, view_mut};
 use crate::precond::hierarchical::layout::{Block, Fronts, Groups, Items, Record, Shapes, Wave};
@@ -24,7 +24,7 @@ pub(super) fn choose_scalings<T>(level: &mut Level<'_, T>, wave: &Wave) -> Resul
         |_| true,
         |group, parcel| {
             let mut block = vec![0.0; shapes.size(group).pow(2)];
-            sum_diagonal_block(shapes, fronts, group, &mut block);
+            sum_diagonal_block(recipe, shapes, fronts, group, &mut block);
             parcel.put(&block);
         },
     );
@@ -33,11 +33,12 @@ pub(super) fn choose_scalings<T>(level: &mut Level<'_, T>, wave: &Wave) -> Resul
         for mut record in records {
             let (group, n) = (record.group, shapes.size(record.group));
             let block = scratch.first.scratch(n * n);
-            sum_diagonal_block(shapes, fronts, group, block);
+            sum_diagonal_block(recipe, shapes, fronts, group, block);
             for mut part in blocks.of(group) {
                 dense::add_scaled(block, 1.0, part.take());
             }
-            gather_preserved(recipe, items, &shapes.members[group], record.preserved);
+            let (members, vectors) = (&shapes.members[group], 0..recipe.preserved_count());
+            gather_preserved(recipe, items, members, vectors, record.preserved);
             match recipe.scaling {
                 Some(Scaling::Block) => choose_triangle(block, n, &mut record, pivots)?,
                 scaling => choose_weights(block, scaling.is_some(), &mut record, pivots)?,
@@ -54,7 +55,7 @@ pub(super) fn choose_scalings<T>(level: &mut Level<'_, T>, wave: &Wave) -> Resul
 /// groups' records hold their sums.
 pub(super) fn scale<T>(level: &mut Level<'_, T>, cells: &[u32]) {
     let Level { inputs, active: Active { shapes, fronts, groups, .. }, .. } = level;
-    let Some(scaling) = inputs.recipe.scaling else { return };
+    let Some(scaling) = inputs.recipe.scaling.filter(|_| !shapes.are_sparse) else { return };
     let tasks = cells.iter().map(|&cell| cell as usize).zip(fronts.split(cells)).collect();
     inputs.workers.run(tasks, |(cell, front), scratch| match scaling {
         Scaling::Block => scale_by_triangles(inputs.recipe, shapes, groups, cell, front, scratch),
@@ -63,34 +64,25 @@ pub(super) fn scale<T>(level: &mut Level<'_, T>, cells: &[u32]) {
 }
 
 /// Its lower triangle, from the fronts of the group's cells on this rank.
-fn sum_diagonal_block(shapes: &Shapes, fronts: &Fronts, group: usize, sum: &mut [f64]) {
+fn sum_diagonal_block(
+    recipe: &Recipe<'_>,
+    shapes: &Shapes,
+    fronts: &Fronts,
+    group: usize,
+    sum: &mut [f64],
+) {
     sum.fill(0.0);
     for cell in shapes.grouping.own_cells_of(group) {
         let (front, form) = (&fronts[cell], shapes.form(cell));
+        if shapes.are_sparse {
+            let (_, square) = shapes.square_of(cell, group);
+            dense::add_scaled(sum, 1.0, &front[start_of_squares(recipe, shapes, cell)..][square]);
+            continue;
+        }
         let Block { start, size: n, .. } = shapes.block_of(cell, group);
         for j in 0..n {
             let column = &front[form.origin(start + j) + start + j..];
             dense::add_scaled(&mut sum[j * n + j..(j + 1) * n], 1.0, column);
-        }
-    }
-}
-
-/// Collects the preserved vectors on a group from its `members`.
-fn gather_preserved(recipe: &Recipe<'_>, items: Items<'_>, members: &[u32], preserved: &mut [f64]) {
-    let mut entries = preserved.iter_mut();
-    for k in 0..recipe.preserved_count() {
-        for member in members.iter().map(|&member| member as usize) {
-            let values =
-                items.arrivals.preserved(member, k).unwrap_or_else(|| match items.remains {
-                    None => recipe.preserved_at(k, member),
-                    Some(below) => {
-                        let size = below.sizes[member] as usize;
-                        &below.preserved[member][k * size..][..size]
-                    }
-                });
-            for (value, entry) in values.iter().zip(&mut entries) {
-                *entry = *value;
-            }
         }
     }
 }

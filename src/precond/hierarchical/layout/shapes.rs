@@ -9,6 +9,9 @@ use crate::precond::hierarchical::factor::panel_entries;
 use rayon::prelude::*;
 use std::ops::Range;
 
+/// A smaller interior is eliminated at once: planning its stages would cost more than they save.
+const LEAST_STAGED: u32 = 40;
+
 pub(crate) struct Shapes {
     pub grouping: Grouping,
     /// The items of each cell's interior, and of each group.
@@ -16,6 +19,8 @@ pub(crate) struct Shapes {
     pub members: Lists,
     /// Whether the cells are the leaves, whose interiors stay sparse.
     pub are_leaves: bool,
+    /// Whether their fronts do too.
+    pub are_sparse: bool,
     /// The running totals of the entries that the cell steps store, and of the groups' squares.
     pub panel_starts: Vec<usize>,
     pub square_starts: Vec<usize>,
@@ -23,6 +28,8 @@ pub(crate) struct Shapes {
     group_sizes: Vec<u32>,
     /// The first row of each group in each front, in the order of `groups_of_cell`.
     block_starts: Vec<u32>,
+    /// Likewise the end of its square, when those of a front lie one after another.
+    square_ends: Vec<usize>,
     front_sizes: Vec<u32>,
     stages: Vec<Vec<Stage>>,
 }
@@ -55,17 +62,20 @@ impl Block {
 }
 
 impl Shapes {
-    pub fn new(mut regrouping: Regrouping, items: Items<'_>) -> Self {
+    pub fn new(mut regrouping: Regrouping, items: Items<'_>, are_sparse: bool) -> Self {
         let stages = plan_stages(&mut regrouping, items);
         let Regrouping { grouping, interiors, members } = regrouping;
         let (interior_sizes, group_sizes) = (items.sizes(&interiors), items.sizes(&members));
         let mut block_starts = Vec::with_capacity(grouping.groups_of_cell.items().len());
+        let mut square_ends = Vec::with_capacity(block_starts.capacity());
         let mut front_sizes = Vec::with_capacity(grouping.cells());
         for groups in grouping.groups_of_cell.iter() {
-            let mut row = 0;
+            let (mut row, mut entries) = (0, 0);
             for &group in groups {
                 block_starts.push(row);
                 row += group_sizes[group as usize];
+                entries += (group_sizes[group as usize] as usize).pow(2);
+                square_ends.push(entries);
             }
             front_sizes.push(row);
         }
@@ -74,11 +84,13 @@ impl Shapes {
             interiors,
             members,
             are_leaves: items.remains.is_none(),
+            are_sparse,
             panel_starts: Vec::new(),
             square_starts: offsets(group_sizes.iter().map(|&n| (n as usize).pow(2))),
             interior_sizes,
             group_sizes,
             block_starts,
+            square_ends,
             front_sizes,
             stages,
         };
@@ -155,8 +167,27 @@ impl Shapes {
     /// A group within the front of one of its cells.
     #[inline(always)]
     pub fn block_of(&self, cell: usize, group: usize) -> Block {
-        let groups = &self.grouping.groups_of_cell[cell];
-        self.block(cell, groups.iter().filter(|&&other| other < group as u32).count())
+        self.block(cell, self.place_of(cell, group))
+    }
+
+    /// The same, with where its square lies among those of that front.
+    #[inline(always)]
+    pub fn square_of(&self, cell: usize, group: usize) -> (Block, Range<usize>) {
+        let k = self.place_of(cell, group);
+        let end = self.square_ends[self.grouping.groups_of_cell.range(cell).start + k];
+        let block = self.block(cell, k);
+        (block, end - block.size * block.size..end)
+    }
+
+    /// The entries of the squares of all groups of a front.
+    #[inline(always)]
+    pub fn square_entries(&self, cell: usize) -> usize {
+        self.square_ends[self.grouping.groups_of_cell.range(cell)].last().copied().unwrap_or(0)
+    }
+
+    #[inline(always)]
+    fn place_of(&self, cell: usize, group: usize) -> usize {
+        self.grouping.groups_of_cell[cell].iter().filter(|&&other| other < group as u32).count()
     }
 }
 
@@ -168,6 +199,9 @@ fn plan_stages(regrouping: &mut Regrouping, items: Items<'_>) -> Vec<Vec<Stage>>
         return Vec::new();
     }
     let plan = |(cell, interior): (usize, &mut [u32])| {
+        if interior.iter().map(|&item| items.size(item)).sum::<u32>() < LEAST_STAGED {
+            return Vec::new();
+        }
         let groups = grouping.groups_of_cell[cell].iter();
         let front = groups.flat_map(|&group| &members[group as usize]).copied();
         Family {

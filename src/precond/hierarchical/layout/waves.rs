@@ -49,7 +49,7 @@ struct Waiting {
 }
 
 impl Waiting {
-    fn new(grouping: &Grouping) -> Self {
+    fn new(&Shapes { ref grouping, are_sparse, .. }: &Shapes) -> Self {
         let cells_of = |groups: &[bool]| {
             let mut cells = vec![false; grouping.cells()];
             for cell in chosen(0..groups.len(), groups, true)
@@ -62,7 +62,8 @@ impl Waiting {
         };
         let assembled: Vec<bool> =
             (0..grouping.groups()).map(|group| grouping.is_shared(group)).collect();
-        let (scaled, mut compressed) = (cells_of(&assembled), vec![false; grouping.groups()]);
+        let scaled = if are_sparse { vec![false; grouping.cells()] } else { cells_of(&assembled) };
+        let mut compressed = assembled.clone();
         for cell in chosen(0..grouping.cells(), &scaled, true) {
             for &group in &grouping.groups_of_cell[cell as usize] {
                 compressed[group as usize] = true;
@@ -81,16 +82,21 @@ fn chosen(range: Range<usize>, waits: &[bool], waiting: bool) -> Vec<u32> {
 pub(crate) fn waves(shapes: &Shapes, merging: Merging) -> (Vec<Wave>, Wave) {
     let multiple = match merging {
         _ if shapes.are_leaves => WAVE_TASKS * LANES,
-        Merging::Pairs => WAVE_TASKS,
+        Merging::Pairs | Merging::FoursThenPairs => WAVE_TASKS,
         // These fronts are large enough to set the peak of memory.
         Merging::AllAxes => WAVE_TASKS / 2,
     };
     let (grouping, cells, mut waves) = (&shapes.grouping, shapes.cells(), Vec::new());
     let (waiting, [mut eliminated, mut scaled, mut restricted]) =
-        (Waiting::new(grouping), [0..0, 0..0, 0..0]);
+        (Waiting::new(shapes), [0..0, 0..0, 0..0]);
     while eliminated.end < cells {
         eliminated = next_cells(shapes, eliminated.end, multiple);
-        scaled = ready_cells(grouping, scaled.end..eliminated.end, &waiting.scaled);
+        // A sparse front is never scaled, so no group need wait for that.
+        scaled = if shapes.are_sparse {
+            eliminated.clone()
+        } else {
+            ready_cells(grouping, scaled.end..eliminated.end, &waiting.scaled)
+        };
         restricted = ready_cells(grouping, restricted.end..scaled.end, &waiting.restricted);
         waves.push(Wave {
             eliminated: eliminated.clone(),
@@ -118,7 +124,12 @@ fn next_cells(shapes: &Shapes, start: usize, multiple: usize) -> Range<usize> {
     let (mut end, mut bytes) = (start, 0);
     while end < shapes.cells() && (bytes < WAVE_BYTES || end % multiple != 0) {
         let order = shapes.of(end).front;
-        bytes += order * (order + 1) / 2 * size_of::<f64>();
+        let entries = if shapes.are_sparse {
+            2 * shapes.square_entries(end)
+        } else {
+            order * (order + 1) / 2
+        };
+        bytes += entries * size_of::<f64>();
         end += 1;
     }
     start..end
