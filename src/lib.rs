@@ -36,7 +36,7 @@
 //! | run a problem, with your own methods beside the built-in ones | [`Problem`], [`Comparison`], [`Report`] |
 //! | pick a preconditioner | [`Multigrid`], [`OrthoPhif`], [`Phif`], [`Hif`], [`Amg`], [`Cholesky`], [`Lu`], [`IncompleteCholesky`], [`IncompleteLu`], [`BlockJacobi`], [`Diagonal`] |
 //! | pick a solver | [`Cg`], [`Minres`], [`Gmres`], [`BiCgStab`], [`solve_many`] |
-//! | draw samples or take a determinant | [`Factorization`], [`SquareRoot`] |
+//! | draw samples, or take a determinant or the diagonal of the inverse | [`Factorization`], [`SquareRoot`] |
 //! | write a preconditioner | [`Preconditioner`], [`Method`], [`check_preconditioner`] |
 //! | share a problem among the ranks of an `mpirun` | [`World`], [`Ranks`], [`OnRanks`] |
 //! | work without a matrix, or with `faer` | [`Operator`], [`FromFaer`], [`ToFaer`] |

@@ -284,6 +284,8 @@ fn a_fault_on_one_rank_gives_all_the_same_error() {
         ("preconditioners: [Amg]".into(), "`Amg()` does not run on several ranks"),
         ("scheme: FiniteElement".into(), "`FiniteElement` does not run"),
         ("task: Gaussian".into(), "`Gaussian` does not run"),
+        ("task: Resistance(points: [[0, 0], [1, 1]])".into(), "`Resistance` does not run"),
+        ("preconditioners: [Hif(definite: false)]".into(), "definite: false)` does not run"),
     ] {
         let error = run_on(4, &format!("domain: Grid(cells: [20, 20]), {fields}")).unwrap_err();
         assert!(error.to_string().contains(word), "{error}");

@@ -38,7 +38,7 @@ impl Session {
             rank: world.rank() as usize,
             count: world.size() as usize,
             on_machine: world.split_shared(0).size() as usize,
-            tally: Tally::new(),
+            tally: Tally::default(),
         };
         Ok((session, team))
     }

@@ -67,7 +67,7 @@ pub(crate) fn on_ranks<T: Send>(count: usize, work: impl Fn(Ranks) -> T + Sync) 
     }
     let run = |rank, channels: Channels| {
         let transport = Box::new(channels);
-        let team = Team { transport, rank, count, on_machine: count, tally: Tally::new() };
+        let team = Team { transport, rank, count, on_machine: count, tally: Tally::default() };
         let pool = rayon::ThreadPoolBuilder::new().num_threads(1).stack_size(16 << 20).build();
         pool.unwrap().install(|| work(Ranks(Some(Box::leak(Box::new(team))))))
     };

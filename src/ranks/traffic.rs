@@ -40,11 +40,13 @@ fn entry_of(level: Option<usize>) -> usize {
     level.map_or(0, |level| LEVELS.min(level + 1))
 }
 
-impl Tally {
-    pub fn new() -> Self {
+impl Default for Tally {
+    fn default() -> Self {
         Self { counts: std::array::from_fn(|_| Counts::default()), current: AtomicUsize::new(0) }
     }
+}
 
+impl Tally {
     pub fn count_sum(&self) {
         self.counts[self.current.load(Relaxed)].sums.fetch_add(1, Relaxed);
     }

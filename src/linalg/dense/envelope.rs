@@ -251,9 +251,9 @@ impl SignedRows {
             *diagonal = from_fn(|lane| diagonal[lane] - sign[lane] * entry[lane] * entry[lane]);
             *entry = from_fn(|lane| sign[lane] * entry[lane]);
         }
-        for lane in 0..LANES {
-            let pivot = pivots.take(diagonal[lane], self.sizes[i][lane])?;
-            (self.signs[i][lane], diagonal[lane]) = (pivot.signum(), 1.0 / pivot.abs().sqrt());
+        for (lane, entry) in diagonal.iter_mut().enumerate() {
+            let pivot = pivots.take(*entry, self.sizes[i][lane])?;
+            (self.signs[i][lane], *entry) = (pivot.signum(), 1.0 / pivot.abs().sqrt());
         }
         Ok(())
     }
