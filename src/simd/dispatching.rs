@@ -9,28 +9,34 @@ pub(crate) fn once<R, F: FnOnce() -> R>(closure: F) -> F {
 }
 
 /// Evaluates the body with AVX2 if the processor has it, and else with portable code.
+#[cfg(target_arch = "x86_64")]
 macro_rules! dispatch {
     (|$simd:pat_param| $body:expr) => {
         $crate::simd::dispatch!([V3] |$simd| $body)
     };
     ([$($instructions:ident),*] |$simd:pat_param| $body:expr) => {
-        'dispatch: {
-            $(
-                #[cfg(target_arch = "x86_64")]
-                if let Some(found) = pulp::x86::$instructions::try_new() {
-                    break 'dispatch found.vectorize($crate::simd::once(
-                        #[inline(always)]
-                        || {
-                            let $simd = found;
-                            $body
-                        },
-                    ));
-                }
-            )*
+        $(if let Some(found) = pulp::x86::$instructions::try_new() {
+            found.vectorize($crate::simd::once(
+                #[inline(always)]
+                || {
+                    let $simd = found;
+                    $body
+                },
+            ))
+        } else)* {
             let $simd = $crate::simd::Portable::<false>;
             $body
         }
     };
+}
+
+/// Other processors have only the portable code.
+#[cfg(not(target_arch = "x86_64"))]
+macro_rules! dispatch {
+    ($([$($instructions:ident),*])? |$simd:pat_param| $body:expr) => {{
+        let $simd = $crate::simd::Portable::<false>;
+        $body
+    }};
 }
 
 /// As [`dispatch`], but it tries AVX-512 first. That is a third copy of the body to compile, which

@@ -208,6 +208,22 @@ fn every_element_passes_the_patch_test_in_every_format() {
 }
 
 #[test]
+fn hundreds_of_points_are_found_in_their_cells() {
+    for (code, dimension, n) in [(9, 2, 20), (4, 3, 6)] {
+        let coordinates: Vec<f64> = uniform(300 * dimension, 7).iter().map(|r| r.abs()).collect();
+        let points: Vec<&[f64]> = coordinates.chunks(dimension).collect();
+        let u = solve(&on(
+            &Mesh::new(&[code], dimension, n, 0.06).saved(),
+            &format!(r#"boundary: {{"rest": Dirichlet("1 + x + 2*y")}}, probes: {points:?}"#),
+        ));
+        assert_eq!(u.probes.len(), 300);
+        for (found, point) in u.probes.into_iter().zip(points) {
+            assert_near(found, 1.0 + point[0] + 2.0 * point[1], 1e-9);
+        }
+    }
+}
+
+#[test]
 fn every_element_converges_at_its_order() {
     for (code, dimension, order) in KINDS {
         let error = |n| {

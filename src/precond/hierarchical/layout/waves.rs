@@ -124,6 +124,7 @@ fn next_cells(shapes: &Shapes, start: usize, multiple: usize) -> Range<usize> {
     let (mut end, mut bytes) = (start, 0);
     while end < shapes.cells() && (bytes < WAVE_BYTES || end % multiple != 0) {
         let order = shapes.of(end).front;
+        // The entries of a sparse front take about as much as its squares.
         let entries = if shapes.are_sparse {
             2 * shapes.square_entries(end)
         } else {
