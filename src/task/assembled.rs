@@ -18,7 +18,8 @@ use std::time::Instant;
 /// A problem's linear system A x = b, and the way back from x to the fields of a solution.
 ///
 /// For `Effective` it is the system of the first axis, for `Transient` that of the steady state, for
-/// `Gaussian` the prior, and for `Resistance` the insulated network with b = 0. For `Benchmark` b is the first that is drawn.
+/// `Gaussian` the prior, and for `Resistance` the insulated network with b = 0. For `Benchmark` b is
+/// the first that is drawn.
 ///
 /// ```
 /// use phif::problem::Grid;

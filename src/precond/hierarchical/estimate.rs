@@ -27,7 +27,8 @@ pub fn solve_error(a: &dyn Operator, factorization: &dyn SquareRoot) -> f64 {
     })
 }
 
-/// The 2-norm of a symmetric map on the vectors of another. Stops when two more products change it by less than 1%.
+/// The 2-norm of a symmetric map on the vectors of another.
+/// It stops when two more products change that by less than 1%.
 fn symmetric_norm(like: &dyn Operator, mut apply: impl FnMut(&[f64], &mut [f64])) -> f64 {
     const MOST_PRODUCTS: usize = 64;
     let (size, ranks) = (like.size(), like.ranks());

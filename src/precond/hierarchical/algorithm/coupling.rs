@@ -149,7 +149,7 @@ impl Couplings<'_> {
         }
     }
 
-    /// Lists the groups that share a cell here with this one, ascending. Returns how many survivors they have.
+    /// Lists the groups that share a cell here with this one, ascending. Returns their survivors' count.
     fn list_neighbours(&self, group: usize, neighbours: &mut Vec<Neighbour>) -> usize {
         let grouping = &self.shapes.grouping;
         neighbours.clear();

@@ -48,7 +48,8 @@ impl CorrectionShape {
     }
 }
 
-/// Makes room for arrays of these `lengths` for some `cells`, if `factor` times as much is expected from now on.
+/// Makes room for arrays of these `lengths` for some `cells`, if `factor` times as much is
+/// expected from now on.
 fn make_room<T: Pod>(
     slabs: &mut Slabs<T>,
     cells: &[u32],
