@@ -39,6 +39,8 @@ pub(crate) struct Flows {
     pub gross: f64,
     /// How far the unknowns at the walls lie from their levels, on average.
     pub reach: f64,
+    /// The least energy that is reported, if that is a difference between this solution and another.
+    pub least_reported: Option<f64>,
 }
 
 impl Flows {

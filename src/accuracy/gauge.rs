@@ -24,6 +24,8 @@ pub(super) struct Gauge<'a> {
     range: f64,
     flux: f64,
     energy: f64,
+    /// The error that rounding the sources leaves, which no residual shows.
+    rounding: f64,
 }
 
 impl<'a> Gauge<'a> {
@@ -34,6 +36,10 @@ impl<'a> Gauge<'a> {
             .max(LEAST_REACH * flows.reach)
             .max(LEAST_VALUE);
         let trickle = LEAST_SHARE * system.strengths().weakest * range;
+        let (energy, rounding) = match flows.least_reported {
+            Some(least) => (least, f64::EPSILON * (flows.energy / least).sqrt()),
+            None => (flows.energy.max(trickle * range), 0.0),
+        };
         Self {
             wanted,
             ties: system.grounding().map_or(&[], |grounding| &grounding.ties),
@@ -41,7 +47,8 @@ impl<'a> Gauge<'a> {
             ranks: system.ranks(),
             range,
             flux: flows.largest.max(LEAST_SHARE * flows.gross).max(trickle).max(LEAST_VALUE),
-            energy: flows.energy.max(trickle * range),
+            energy,
+            rounding,
         }
     }
 
@@ -74,7 +81,7 @@ impl<'a> Gauge<'a> {
         let relative =
             if self.energy.is_normal() { energy_norm / self.energy.sqrt() } else { size };
         match self.wanted {
-            Wanted::Everything => size.max(2.0 * relative),
+            Wanted::Everything => size.max(2.0 * relative).max(self.rounding),
             Wanted::LeastEnergy => relative * relative,
         }
     }

@@ -108,24 +108,6 @@ impl<'a> Trial<'a> {
         result
     }
 
-    /// Says that the answer errs by this `factor` times a solve's error, in place of the [`steps`] that
-    /// were expected. That may fail the run.
-    ///
-    /// [`steps`]: Self::steps
-    pub fn amplify_error(&mut self, factor: f64) {
-        let Some(expected) = self.run.error.filter(|_| self.is_sound()) else { return };
-        let (error, limit) =
-            ((expected / self.steps as f64 * factor).min(1.0), Demand::of(self.bench).limit);
-        self.run.error = Some(error);
-        if error > limit {
-            self.run.status = Status::Inaccurate;
-            self.run.message = Some(format!(
-                "the error is estimated at {error:.0e}, above {limit:.0e}, as the answer is a small \
-                 difference of large values; ask for points that lie close together in a run of their own"
-            ));
-        }
-    }
-
     /// Adds the paper's e_s to the run, and returns it.
     pub fn estimate_solve_error(&mut self, factorization: &dyn SquareRoot) -> f64 {
         (self.bench.progress)(&format!("{}: errors", self.run.preconditioner), 0.0);

@@ -107,3 +107,23 @@ fn bad_points_are_named_by_row() {
     let file = Saved::new("p.csv", "name,x,y\nnest,0.1,0.1\npond,0.1,-1\n");
     assert_refused(&with(&format!("{:?}", file.path)), &["p.csv", "row 2", "outside"]);
 }
+
+#[test]
+fn points_that_nearly_coincide_are_right_or_refused() {
+    // Within one link of conductance 1, the currents are the gap and its opposite.
+    let close = |gap: f64| {
+        run(&format!(
+            "domain: Grid(cells: [200, 200], size: [200, 200]), scheme: FiniteElement, task: Resistance(points: [[3, 5], [100, 100], [{}, 100], [101, 100]])",
+            100.0 + gap
+        ))
+    };
+    let gap = 0.5f64.powi(20);
+    let report = close(gap);
+    let found = report.resistance().unwrap();
+    assert_near(found[1][2].unwrap(), gap * gap * found[1][3].unwrap(), 1e-6);
+    let report = close(0.5f64.powi(45));
+    assert!(
+        report.resistance().is_none() || report.resistance().unwrap()[1][2] == Some(0.0),
+        "{report}"
+    );
+}

@@ -31,10 +31,18 @@ struct Terminal {
     reference: usize,
 }
 
+impl Terminal {
+    fn weight_of(&self, unknown: usize) -> f64 {
+        self.weights.iter().find(|&&(i, _)| i == unknown).map_or(0.0, |&(_, weight)| weight)
+    }
+}
+
 /// A unit current from one terminal to another.
 struct Dipole<'a> {
     system: &'a System,
     ends: [&'a Terminal; 2],
+    /// An error e in the potential changes a resistance R by √(R eᵀA e) at most, so the least counts.
+    least_resistance: f64,
 }
 
 impl Balance for Dipole<'_> {
@@ -47,6 +55,7 @@ impl Balance for Dipole<'_> {
             }
         }
         flows.gross += 2.0;
+        flows.least_reported = Some(self.least_resistance);
         flows
     }
 }
@@ -147,10 +156,10 @@ impl<'a> Circuit<'a> {
         let (mut potential, mut recorded) = (None, Ok(()));
         let dipole = |solve: usize| -> Box<dyn Balance> {
             let from = &terminals[self.driven[solve]];
-            Box::new(Dipole { system: &self.system, ends: [from, &terminals[from.reference]] })
+            let ends = [from, &terminals[from.reference]];
+            let least_resistance = self.least_resistance(from);
+            Box::new(Dipole { system: &self.system, ends, least_resistance })
         };
-        // Resistances may differ by the contrast, and an error counts by the root of that.
-        trial.steps = (10.0 * self.system.strengths().contrast.sqrt()).min(1e7) as usize;
         trial.solve_each(self.driven.len(), dipole, &zero, |solve, x| {
             let own = &terminals[self.driven[solve]];
             for (drop, other) in drops[self.driven[solve]].iter_mut().zip(terminals) {
@@ -168,27 +177,28 @@ impl<'a> Circuit<'a> {
         let resistances: Resistances = (0..terminals.len())
             .map(|j| (0..terminals.len()).map(|k| between(j, k)).collect())
             .collect();
-        trial.amplify_error(self.amplification(&resistances));
         let references: Vec<usize> = terminals.iter().map(|terminal| terminal.reference).collect();
         let currents = currents.map(|currents| currents.sum_over_pairs(&references));
         Ok(Answer { resistances, potential: potential.unwrap_or(zero), currents })
     }
 
-    /// If u_k errs by a share e in the energy norm, R_jk errs by e √(R_jk R_k) at most, where R_k is the
-    /// resistance to the reference. This is the largest relative error of any pair, over e.
-    fn amplification(&self, resistances: &Resistances) -> f64 {
-        let to_reference =
-            |k: usize| resistances[k][self.terminals[k].reference].unwrap_or(0.0).abs();
-        let mut largest = 1f64;
-        for (j, row) in resistances.iter().enumerate() {
-            for k in (0..j).filter(|&k| self.terminals[j].weights != self.terminals[k].weights) {
-                if let Some(resistance) = row[k] {
-                    largest = largest
-                        .max((to_reference(j).max(to_reference(k)) / resistance.abs()).sqrt());
-                }
-            }
-        }
-        largest
+    /// A lower bound on the resistance from a terminal to any other. That is bᵀA⁻¹b for the currents b,
+    /// and A is no larger than the diagonal that holds twice the links of each unknown.
+    fn least_resistance(&self, from: &Terminal) -> f64 {
+        let term = |unknown: usize, current: f64| {
+            let mut links = 0.0;
+            self.system.for_links(unknown, |_, weight| links += weight.abs());
+            current * current / (2.0 * links)
+        };
+        let bound = |to: &Terminal| {
+            let entering =
+                from.weights.iter().map(|&(i, weight)| term(i, weight - to.weight_of(i)));
+            let leaving = to.weights.iter().filter(|&&(i, _)| from.weight_of(i) == 0.0);
+            entering.chain(leaving.map(|&(i, weight)| term(i, weight))).sum::<f64>()
+        };
+        let is_other =
+            |to: &&Terminal| to.reference == from.reference && to.weights != from.weights;
+        self.terminals.iter().filter(is_other).map(bound).fold(f64::INFINITY, f64::min)
     }
 }
 
