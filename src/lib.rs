@@ -76,7 +76,7 @@ pub use error::{Error, ErrorKind};
 pub use io::arrays::Arrays;
 pub use io::output::abandon_output;
 pub use krylov::{
-    BiCgStab, Cg, Gmres, KrylovSolver, Minres, Observer, Outcome, Status, solve_many,
+    BiCgStab, BlockSolver, Cg, Gmres, KrylovSolver, Minres, Observer, Outcome, Status, solve_many,
 };
 pub use linalg::sparse::Matrix;
 pub use linalg::traits::interop::{FromFaer, ToFaer};

@@ -59,6 +59,18 @@ impl<T: Pod> Buffer<T> {
 }
 
 impl<T: Pod + Send + Sync> Buffer<T> {
+    /// `len` zeros, in the memory that it has if that is enough.
+    pub fn cleared(&mut self, len: usize) -> &mut [T] {
+        if self.len() < len {
+            *self = Self::default();
+            *self = Self::zeroed(len);
+        } else {
+            let part = (HUGE_PAGE / 8).div_ceil(size_of::<T>());
+            for_parts(&mut self[..len], part, &|_, part| part.fill(T::zeroed()));
+        }
+        &mut self[..len]
+    }
+
     /// One part after another. Threads make small parts on the heap, where reading them is slower.
     pub fn joining(parts: &[&[T]]) -> Self {
         let mut joined = Self::zeroed(parts.iter().map(|part| part.len()).sum());

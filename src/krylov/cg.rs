@@ -3,7 +3,7 @@
 use super::lanczos::Lanczos;
 use super::residual::RightHandSides;
 use super::stopping::{Fault, Limits, Monitor, limit_settings};
-use super::{KrylovSolver, Observer, Outcome, solve_in_turn};
+use super::{BlockSolver, KrylovSolver, Observer, Outcome, solve_in_turn};
 
 use crate::containers::buffer::Buffer;
 use crate::linalg::traits::operator::Operator;
@@ -47,34 +47,30 @@ impl KrylovSolver for Cg {
         width: usize,
         observer: Observer<'_>,
     ) -> Vec<Outcome> {
-        if let Some(refusal) = self.limits.refusal(a, b, x, width) {
-            return vec![refusal; width];
-        }
-        if width != 1 && width != LANES {
-            return solve_in_turn(self, a, preconditioner, (b, x), width, observer);
-        }
-        let b = RightHandSides::new(a.ranks(), b, x, width);
-        let mut r = Buffer::zeroed(x.len());
-        let initial = b.residual(a, x, &mut r);
-        let columns =
-            initial[..width].iter().map(|&residual| Column::new(self.limits, residual)).collect();
-        let mut state = State { b, columns, observer };
-        while state.columns.iter().any(|column| !column.monitor.is_finished()) {
-            if let Some(reduction) = preconditioner.reduction(a) {
-                state.iterate_reduced(reduction, x, &mut r);
-            } else {
-                let multiply = |p: &[f64], q: &mut [f64]| a.apply_block(p, q, width);
-                let precondition =
-                    |r: &[f64], z: &mut [f64]| preconditioner.apply_block(r, z, width);
-                state.iterate(&multiply, &precondition, state.b.units, x, &mut r);
+        self.block_solver(a, preconditioner)(b, x, width, observer)
+    }
+
+    fn block_solver<'a>(
+        &'a self,
+        a: &'a dyn Operator,
+        preconditioner: &'a dyn Preconditioner,
+    ) -> BlockSolver<'a> {
+        let (mut residuals, mut work) = (Buffer::default(), Work::default());
+        Box::new(move |b, x, width, observer| {
+            if let Some(refusal) = self.limits.refusal(a, b, x, width) {
+                return vec![refusal; width];
             }
-            state.check(a, x, &mut r);
-        }
-        state
-            .columns
-            .into_iter()
-            .map(|column| column.monitor.finish(column.lanczos.condition()))
-            .collect()
+            if width != 1 && width != LANES {
+                return solve_in_turn(self, a, preconditioner, (b, x), width, observer);
+            }
+            let (b, r) = (RightHandSides::new(a.ranks(), b, x, width), residuals.scratch(x.len()));
+            let initial = b.residual(a, x, r);
+            let columns = initial[..width]
+                .iter()
+                .map(|&residual| Column::new(self.limits, residual))
+                .collect();
+            State { b, columns, observer }.solve(a, preconditioner, x, r, &mut work)
+        })
     }
 
     fn needs_symmetry(&self) -> bool {
@@ -111,34 +107,66 @@ struct State<'a, 'o> {
     observer: Observer<'o>,
 }
 
+/// The vectors besides x and r.
+#[derive(Default)]
+struct Work {
+    directions: [Buffer<f64>; 2],
+    /// The change in x and the residual, on a reduced system.
+    reduced: [Buffer<f64>; 2],
+}
+
 type Map<'a> = &'a dyn Fn(&[f64], &mut [f64]);
 
 impl State<'_, '_> {
+    fn solve(
+        mut self,
+        a: &dyn Operator,
+        preconditioner: &dyn Preconditioner,
+        x: &mut [f64],
+        r: &mut [f64],
+        work: &mut Work,
+    ) -> Vec<Outcome> {
+        let width = self.columns.len();
+        while self.columns.iter().any(|column| !column.monitor.is_finished()) {
+            if let Some(reduction) = preconditioner.reduction(a) {
+                self.iterate_reduced(reduction, x, r, work);
+            } else {
+                let multiply = |p: &[f64], q: &mut [f64]| a.apply_block(p, q, width);
+                let precondition =
+                    |r: &[f64], z: &mut [f64]| preconditioner.apply_block(r, z, width);
+                self.iterate([&multiply, &precondition], self.b.units, x, r, &mut work.directions);
+            }
+            self.check(a, x, r, work);
+        }
+        let finish = |column: Column| column.monitor.finish(column.lanczos.condition());
+        self.columns.into_iter().map(finish).collect()
+    }
+
     /// Iterates from the residual `r`, which is `units` times that of `x`, until every column wants
     /// its residual checked.
     fn iterate(
         &mut self,
-        multiply: Map<'_>,
-        precondition: Map<'_>,
+        [multiply, precondition]: [Map<'_>; 2],
         units: Lanes,
         x: &mut [f64],
         r: &mut [f64],
+        [p, q]: &mut [Buffer<f64>; 2],
     ) {
         // q holds z = M⁻¹ r, and then A p.
-        let [mut p, mut q] = [(); 2].map(|()| Buffer::zeroed(x.len()));
+        let (p, q) = (p.cleared(x.len()), q.cleared(x.len()));
         while self.columns.iter().any(|column| column.monitor.is_iterating()) {
-            precondition(r, &mut q);
-            let beta = self.coefficients(dot_lanes(r, &q), Column::beta);
+            precondition(r, q);
+            let beta = self.coefficients(dot_lanes(r, q), Column::beta);
             // p ← z + β p
-            sweep([&mut p], [&q], &|lane, [p], [z]| {
+            sweep([p], [q], &|lane, [p], [z]| {
                 *p = z + beta[lane] * *p;
                 0.0
             });
-            multiply(&p, &mut q);
-            let alpha = self.coefficients(dot_lanes(&p, &q), Column::alpha);
+            multiply(p, q);
+            let alpha = self.coefficients(dot_lanes(p, q), Column::alpha);
             let step: Lanes = from_fn(|lane| alpha[lane] / units[lane]);
             // x ← x + α p, r ← r - α A p. A column at rest stays so even if its p is not finite.
-            let squares = sweep([x, r], [&p, &q], &|lane, [x, r], [p, q]| {
+            let squares = sweep([x, r], [p, q], &|lane, [x, r], [p, q]| {
                 let moves = alpha[lane] != 0.0;
                 *x += if moves { step[lane] * p } else { 0.0 };
                 *r -= if moves { alpha[lane] * q } else { 0.0 };
@@ -150,16 +178,29 @@ impl State<'_, '_> {
     }
 
     /// The same on the reduced system, for the change in `x`.
-    fn iterate_reduced(&mut self, reduction: &dyn Reduction, x: &mut [f64], r: &mut [f64]) {
+    fn iterate_reduced(
+        &mut self,
+        reduction: &dyn Reduction,
+        x: &mut [f64],
+        r: &mut [f64],
+        work: &mut Work,
+    ) {
         let width = self.columns.len();
         let moves: [bool; LANES] =
             from_fn(|lane| self.columns[lane % width].monitor.is_iterating());
-        let [mut change, mut reduced] = [(); 2].map(|()| Buffer::zeroed(reduction.size() * width));
-        reduction.reduce(r, &mut reduced, width);
+        let [change, reduced] =
+            work.reduced.each_mut().map(|vector| vector.cleared(reduction.size() * width));
+        reduction.reduce(r, reduced, width);
         let multiply = |p: &[f64], q: &mut [f64]| reduction.multiply(p, q, width);
         let precondition = |r: &[f64], z: &mut [f64]| reduction.precondition(r, z, width);
-        self.iterate(&multiply, &precondition, [1.0; LANES], &mut change, &mut reduced);
-        reduction.expand(&change, r, width);
+        self.iterate(
+            [&multiply, &precondition],
+            [1.0; LANES],
+            change,
+            reduced,
+            &mut work.directions,
+        );
+        reduction.expand(change, r, width);
         let steps = self.b.units.map(|unit| 1.0 / unit);
         sweep([x], [r], &|lane, [x], [change]| {
             *x += if moves[lane] { steps[lane] * change } else { 0.0 };
@@ -202,7 +243,7 @@ impl State<'_, '_> {
     }
 
     /// Recomputes the residuals. A column that has not finished starts again from its own.
-    fn check(&mut self, a: &dyn Operator, x: &[f64], r: &mut [f64]) {
+    fn check(&mut self, a: &dyn Operator, x: &[f64], r: &mut [f64], work: &mut Work) {
         let residuals = self.b.residual(a, x, r);
         let mut rounding = [0.0; LANES];
         if self
@@ -211,8 +252,12 @@ impl State<'_, '_> {
             .zip(residuals)
             .any(|(column, residual)| column.monitor.misses(residual))
         {
-            let [mut errors, mut image] = [(); 2].map(|()| Buffer::zeroed(x.len()));
-            rounding = self.b.rounding(a, x, [&mut errors, &mut image]);
+            work.reduced = Default::default();
+            rounding = self.b.rounding(
+                a,
+                x,
+                work.directions.each_mut().map(|vector| vector.cleared(x.len())),
+            );
         }
         for (lane, column) in
             self.columns.iter_mut().enumerate().filter(|c| c.1.monitor.wants_check())

@@ -49,29 +49,26 @@ pub fn solve_many(
     };
     let (n, widest) = (a.size(), batch_width(count));
     let [mut b, mut x] = [(); 2].map(|()| Buffer::zeroed(n * widest));
-    let mut first = 0;
+    let (mut solve, mut first) = (solver.block_solver(a, preconditioner), 0);
     while first < count {
         let width = batch_width(count - first);
         let (b, x, used) = (&mut b[..n * width], &mut x[..n * width], width.min(count - first));
         // The vectors lie one after another in x on the way in, and in b on the way out.
-        if first > 0 {
-            clear(x);
-        }
         for k in 0..used {
             fill(first + k, &mut x[k * n..][..n]);
         }
         interleave(x, b, width);
-        let outcomes = solver.solve_block(a, preconditioner, b, x, width, observer);
+        let outcomes = solve(b, x, width, observer);
+        if first + used == count {
+            // `take` may need the room.
+            solve = solver.block_solver(a, preconditioner);
+        }
         separate(x, b, width);
         for (k, outcome) in outcomes.into_iter().take(used).enumerate() {
             take(first + k, &b[k * n..][..n], outcome);
         }
         first += used;
     }
-}
-
-fn clear(x: &mut [f64]) {
-    x.par_chunks_mut(LANES * GRAIN).for_each(|part| part.fill(0.0));
 }
 
 /// Cuts each of `width` consecutive vectors into parts of [`GRAIN`], and lists them by part.
@@ -95,14 +92,15 @@ fn interleave(vectors: &mut [f64], block: &mut [f64], width: usize) {
     });
 }
 
-/// Copies the vectors of a block one after another.
-fn separate(block: &[f64], vectors: &mut [f64], width: usize) {
-    let parts = parts_of(vectors, width).into_par_iter().zip(block.par_chunks(width * GRAIN));
+/// Moves the vectors of a block one after another, and leaves zeros behind.
+fn separate(block: &mut [f64], vectors: &mut [f64], width: usize) {
+    let parts = parts_of(vectors, width).into_par_iter().zip(block.par_chunks_mut(width * GRAIN));
     parts.for_each(|(parts, rows)| {
         for (k, part) in parts.into_iter().enumerate() {
             for (entry, row) in part.iter_mut().zip(rows.chunks_exact(width)) {
                 *entry = row[k];
             }
         }
+        rows.fill(0.0);
     });
 }

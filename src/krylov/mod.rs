@@ -29,6 +29,10 @@ use std::ops::ControlFlow;
 /// Is told the iteration count and the relative residual, and may stop the solve.
 pub type Observer<'a> = &'a mut dyn FnMut(usize, f64) -> ControlFlow<()>;
 
+/// Takes b, x, the width and the observer of [`KrylovSolver::solve_block`], for one block after another.
+pub type BlockSolver<'a> =
+    Box<dyn FnMut(&[f64], &mut [f64], usize, Observer<'_>) -> Vec<Outcome> + 'a>;
+
 /// An iterative solver for A x = b.
 ///
 /// The operator and the preconditioner are separate, so an old factorization can serve a new
@@ -71,6 +75,18 @@ pub trait KrylovSolver {
         observer: Observer<'_>,
     ) -> Vec<Outcome> {
         solve_in_turn(self, a, preconditioner, (b, x), width, observer)
+    }
+
+    /// What [`solve_many`] calls for each block. A solver may override it to keep its work vectors
+    /// from one block to the next, since fresh memory is slow.
+    fn block_solver<'a>(
+        &'a self,
+        a: &'a dyn Operator,
+        preconditioner: &'a dyn Preconditioner,
+    ) -> BlockSolver<'a> {
+        Box::new(move |b, x, width, observer| {
+            self.solve_block(a, preconditioner, b, x, width, observer)
+        })
     }
 
     /// Whether the method is only for symmetric matrices.

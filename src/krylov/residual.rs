@@ -20,6 +20,13 @@ impl<'a> RightHandSides<'a> {
     /// Also sets x to zero where b is.
     pub fn new(ranks: Ranks, b: &'a [f64], x: &mut [f64], width: usize) -> Self {
         let unscaled = Self { values: b, width, ranks, units: [1.0; LANES], norms: [1.0; LANES] };
+        let norms = unscaled.per_vector(sweep([], [b], &|_, [], [b]| b * b)).map(f64::sqrt);
+        if norms.iter().all(|norm| (1e-100..1e100).contains(norm)) {
+            let units = norms.map(unit_scale);
+            let norms = std::array::from_fn(|lane| units[lane] * norms[lane]);
+            return Self { units, norms, ..unscaled };
+        }
+        // Squares may have overflowed or vanished.
         let sizes = unscaled.per_vector(sweep([], [b], &|_, [], [b]| b.abs()));
         let units = sizes.map(unit_scale);
         let squares = sweep([], [b], &|lane, [], [b]| (units[lane] * b).powi(2));

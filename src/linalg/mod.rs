@@ -1,5 +1,6 @@
 //! Linear algebra: what every method is written in.
 
+pub(crate) mod batched;
 pub(crate) mod dense;
 pub(crate) mod sparse;
 pub(crate) mod traits;

@@ -6,8 +6,8 @@ use crate::containers::buffer::Buffer;
 use crate::containers::lists::{Lists, chunks, offsets, split_by};
 use crate::containers::pool::Pool;
 use crate::error::{Error, Result};
+use crate::linalg::batched::{BatchFactor, Entry, LaneByLane, Occupancy, Orderings};
 use crate::linalg::dense::Pivots;
-use crate::linalg::dense::envelope::{Entry, Envelope, LaneByLane};
 use crate::linalg::sparse::GRAIN;
 use crate::linalg::traits::preconditioner::{BoxedPreconditioner, Preconditioner};
 use crate::linalg::{LANES, Lanes};
@@ -15,6 +15,7 @@ use crate::partition::CellTree;
 use crate::simd::dispatch;
 use crate::system::System;
 use rayon::prelude::*;
+use std::sync::Arc;
 
 /// Block Jacobi: M is the part of A within boxes of unknowns, factored exactly.
 #[derive(Clone, Debug)]
@@ -61,11 +62,10 @@ impl Method for BlockJacobi {
         let count = leaves.len();
         let boxes = Lists::positions_by_key(count, &owners);
         let batches: Vec<_> = chunks(0..count, LANES).collect();
-        let sizes = |batch: &std::ops::Range<usize>| -> Vec<usize> {
-            batch.clone().map(|number| boxes[number].len()).collect()
+        let rows = |batch: &std::ops::Range<usize>| {
+            Occupancy::leading(batch.clone().map(|number| boxes[number].len()))
         };
-        let starts =
-            offsets(batches.iter().map(|batch| sizes(batch).into_iter().fold(0, usize::max)));
+        let starts = offsets(batches.iter().map(|batch| rows(batch).size()));
         let mut places = vec![0; system.size()];
         for (number, unknowns) in boxes.iter().enumerate() {
             for (&unknown, row) in unknowns.iter().zip(starts[number / LANES]..) {
@@ -87,12 +87,15 @@ impl Method for BlockJacobi {
             }
             entries
         };
-        let bytes = |batch| Envelope::bytes_for(&sizes(batch), &entries(batch));
-        context
-            .require_memory(batches.par_iter().map(bytes).sum::<usize>() + 32 * system.size())?;
-        let factor =
-            |batch| Envelope::factor(&sizes(batch), &entries(batch), &mut Pivots::default());
-        let factors: Result<_, _> = batches.par_iter().map(factor).collect();
+        let known = Orderings::default();
+        let orderings: Vec<_> =
+            batches.par_iter().map(|batch| known.of(rows(batch).size(), &entries(batch))).collect();
+        let bytes: usize = orderings.iter().map(|ordering| ordering.bytes()).sum();
+        context.require_memory(bytes + 32 * system.size())?;
+        let factor = |(batch, ordering): (_, Arc<_>)| {
+            BatchFactor::new(&ordering, &rows(batch), &entries(batch), &mut Pivots::default())
+        };
+        let factors: Result<_, _> = batches.par_iter().zip(orderings).map(factor).collect();
         let factors = factors.map_err(|_| indefinite_matrix())?;
         Ok(Box::new(Blocks {
             boxes,
@@ -108,23 +111,23 @@ struct Blocks {
     boxes: Lists,
     /// Where each unknown lies among the interleaved right-hand sides of the boxes.
     places: Vec<usize>,
-    factors: Vec<Envelope<f64>>,
+    factors: Vec<BatchFactor<f64>>,
     scale: f64,
     scratch: Pool<Buffer<Lanes>>,
 }
 
 impl Blocks {
     /// Solves the boxes of `factors`, the first of which is batch number `first`.
-    fn solve(&self, factors: &[Envelope<f64>], first: usize, r: &[f64], x: &mut [Lanes]) {
+    fn solve(&self, factors: &[BatchFactor<f64>], first: usize, r: &[f64], x: &mut [Lanes]) {
         if factors.len() > 1 && x.len() > GRAIN {
             let (left, right) = factors.split_at(factors.len() / 2);
-            let (low, high) = x.split_at_mut(left.iter().map(Envelope::size).sum());
+            let (low, high) = x.split_at_mut(left.iter().map(BatchFactor::size).sum());
             let middle = first + left.len();
             rayon::join(|| self.solve(left, first, r, low), || self.solve(right, middle, r, high));
             return;
         }
         x.fill([0.0; LANES]);
-        let parts = factors.iter().zip(split_by(x, factors.iter().map(Envelope::size)));
+        let parts = factors.iter().zip(split_by(x, factors.iter().map(BatchFactor::size)));
         for ((factor, x), batch) in parts.zip(first..) {
             for (lane, number) in (batch * LANES..self.boxes.len()).take(LANES).enumerate() {
                 for (x, &i) in x.iter_mut().zip(&self.boxes[number]) {
@@ -142,7 +145,7 @@ impl Blocks {
 impl Preconditioner for Blocks {
     fn apply(&self, r: &[f64], z: &mut [f64]) {
         let mut scratch = self.scratch.borrow();
-        let x = scratch.scratch(self.factors.iter().map(Envelope::size).sum());
+        let x = scratch.scratch(self.factors.iter().map(BatchFactor::size).sum());
         self.solve(&self.factors, 0, r, x);
         let x = x.as_flattened();
         let pairs = z.par_iter_mut().zip(&self.places).with_min_len(GRAIN);
@@ -150,7 +153,7 @@ impl Preconditioner for Blocks {
     }
 
     fn bytes(&self) -> usize {
-        let factors: usize = self.factors.iter().map(Envelope::bytes).sum();
+        let factors: usize = self.factors.iter().map(BatchFactor::bytes).sum();
         factors + self.boxes.bytes() + size_of_val(&self.places[..])
     }
 }

@@ -2,7 +2,9 @@
 //! or passing, a promise has been broken.
 
 use phif::problem::{Gaussian, Grid, Resistance, Scheme};
-use phif::{Comparison, Context, Error, OrthoPhif, Phif, Problem, SquareRoot, World};
+use phif::{Cg, Comparison, Context, Error, KrylovSolver, Method};
+use phif::{OrthoPhif, Phif, Problem, SquareRoot, World};
+use std::ops::ControlFlow;
 
 #[test]
 fn waves_on_the_ranks_of_this_process() -> Result<(), Error> {
@@ -33,5 +35,19 @@ fn the_resistance_of_a_wire() -> Result<(), Error> {
     let task = Resistance::new([[0.5, 0.5], [3.5, 0.5]]);
     let report = Comparison::new(wire.with_scheme(Scheme::FiniteVolume).with_task(task)).run()?;
     assert!(report.resistance().and_then(|r| r[0][1]).is_some_and(|r| (r - 3.0).abs() < 1e-9));
+    Ok(())
+}
+
+#[test]
+fn one_block_after_another() -> Result<(), Error> {
+    let assembled = Problem::new(Grid::new([2, 2])).assemble()?;
+    let (system, solver) = (assembled.system(), Cg::default());
+    let preconditioner = OrthoPhif::default().build(system, &Context::default())?;
+    let mut solve = solver.block_solver(system, &*preconditioner);
+    for b in [4.0, -12.0] {
+        let mut x = [0.0];
+        let outcomes = solve(&[b], &mut x, 1, &mut |_, _| ControlFlow::Continue(()));
+        assert!(outcomes[0].status.is_success() && (x[0] - b / 4.0).abs() < 1e-12);
+    }
     Ok(())
 }

@@ -4,7 +4,6 @@
 //! `faer` in tiles of a fixed size, so that the bits do not depend on the number of threads.
 
 mod cholesky;
-pub(crate) mod envelope;
 mod orthogonal;
 mod packed;
 pub(crate) mod panel;

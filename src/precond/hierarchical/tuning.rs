@@ -17,7 +17,7 @@ pub(super) struct Tuning {
     pub tolerance: f64,
     pub finest: Option<f64>,
     pub order: Order,
-    /// For a grid, where the interior of a large leaf is banded and so still cheap.
+    /// For a grid, where the interior of a large leaf is sparse and so still cheap.
     pub leaf: usize,
     /// Whether CG is offered the system that the leaves leave.
     pub reduces: bool,

@@ -1,6 +1,6 @@
 //! Sorts the matrix into the blocks of the leaves, [`LANES`] leaves at a time.
 
-use crate::linalg::dense::envelope::Entry;
+use crate::linalg::batched::{Entry, Occupancy};
 use crate::precond::definite::Definite;
 use crate::precond::hierarchical::factor::{Coupling, Link, OuterRows, Routes};
 use crate::precond::hierarchical::layout::{Arrivals, Shapes, Slots};
@@ -19,7 +19,8 @@ pub(super) struct Leaves<'a> {
 /// The entries of some leaves, one leaf after another.
 pub(super) struct Assembled {
     pub cells: Range<usize>,
-    pub sizes: Vec<usize>,
+    /// The rows of the batch that each interior has.
+    pub occupancy: Occupancy,
     /// The lower triangle of A_II.
     pub interiors: Vec<Entry>,
     /// A_BI, by columns.
@@ -36,17 +37,20 @@ pub(super) fn of_lane(entries: &[Entry], lane: usize) -> &[Entry] {
 
 impl Leaves<'_> {
     pub fn assemble(&self, cells: Range<usize>) -> Assembled {
-        let sizes: Vec<usize> = cells.clone().map(|cell| self.shapes.of(cell).interior).collect();
+        let occupancy = Occupancy::aligned(cells.clone().map(|cell| &self.shapes.interiors[cell]));
         let rows: usize = cells.clone().map(|cell| self.shapes.of(cell).front).sum();
         let mut assembled = Assembled {
             cells: cells.clone(),
-            interiors: Vec::with_capacity(4 * sizes.iter().sum::<usize>()),
+            interiors: Vec::with_capacity(4 * occupancy.unknowns()),
             couplings: Vec::with_capacity(rows),
             boundaries: Vec::with_capacity(2 * rows),
-            sizes,
+            occupancy,
         };
+        let mut interior_rows = Vec::with_capacity(assembled.occupancy.size());
         for cell in cells {
-            self.assemble_leaf(cell, &mut assembled);
+            interior_rows.clear();
+            interior_rows.extend(assembled.occupancy.rows(cell % LANES).map(|row| row as u32));
+            self.assemble_leaf(cell, &interior_rows, &mut assembled);
         }
         assembled
     }
@@ -68,9 +72,9 @@ impl Leaves<'_> {
 
     /// Sorts the rows that a leaf owns into A_II, A_BI and A_BB. An entry between two leaves belongs
     /// to the earlier one.
-    fn assemble_leaf(&self, cell: usize, assembled: &mut Assembled) {
+    fn assemble_leaf(&self, cell: usize, interior_rows: &[u32], assembled: &mut Assembled) {
         let (shapes, slots, lane) = (self.shapes, self.slots, (cell % LANES) as u32);
-        let (n, first_interior) = (shapes.of(cell).interior, slots.of_interiors[cell]);
+        let first_interior = slots.of_interiors[cell];
         let owned_groups = shapes.grouping.owned_by(cell..cell + 1);
         let owned = shapes.members.items_of(owned_groups.clone());
         let first_owned = slots.of_groups.get(owned_groups.start).copied().unwrap_or(0);
@@ -79,23 +83,19 @@ impl Leaves<'_> {
             _ => slots.row_of(shapes, cell, slot) as u32,
         };
 
-        for (own, &unknown) in (0..).zip(&shapes.interiors[cell]) {
+        for (&own, &unknown) in interior_rows.iter().zip(&shapes.interiors[cell]) {
             self.for_entries(
                 unknown,
                 #[inline(always)]
-                |slot, value| {
-                    let other = slot - first_interior;
-                    if other >= n {
+                |slot, value| match interior_rows.get(slot - first_interior) {
+                    None => {
                         let row = row_in_front(slot);
                         assembled.couplings.push(Entry { lane, row, column: own, value });
-                    } else if other <= own as usize {
-                        assembled.interiors.push(Entry {
-                            lane,
-                            row: own,
-                            column: other as u32,
-                            value,
-                        });
                     }
+                    Some(&column) if column <= own => {
+                        assembled.interiors.push(Entry { lane, row: own, column, value });
+                    }
+                    Some(_) => {}
                 },
             );
         }

@@ -5,11 +5,11 @@ use super::level::{Active, Failure, Level};
 use super::sparse::SparseBatch;
 use crate::containers::buffer::Buffer;
 use crate::containers::lists::{Lists, chunks};
-use crate::linalg::dense::envelope::{Entry, Envelope, FourVectors};
+use crate::linalg::batched::{BatchFactor, Entry, FourVectors, Orderings, Quad};
 use crate::linalg::dense::{Packed, Pivots};
 use crate::precond::hierarchical::factor::{Batch, LeafBatch, OuterRows};
 use crate::precond::hierarchical::layout::{Shapes, Wave};
-use crate::simd::{LANES, Lanes, Simd, Stored, dispatch_wide};
+use crate::simd::{LANES, Simd, Stored, dispatch_wide};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -25,19 +25,23 @@ pub(super) fn eliminate_leaves<T: Stored>(
     let leaves = Leaves { matrix: inputs.matrix, arrivals, shapes, slots, routes: &steps.routes };
     let batches: Vec<_> = chunks(wave.eliminated.clone(), LANES).collect();
     let (count, is_last) = (batches.len(), wave.eliminated.end == shapes.cells());
+    let orderings = Orderings::default();
     let run = |(fronts, cells): (&mut [&mut [f64]], Range<usize>)| {
         let mut assembled = leaves.assemble(cells.clone());
-        memory.require(2 * count * Envelope::bytes_for(&assembled.sizes, &assembled.interiors))?;
+        let Assembled { occupancy, interiors, .. } = &assembled;
+        let ordering = orderings.of(occupancy.size(), interiors);
+        memory.require(2 * count * ordering.bytes())?;
         let mut pivots = Pivots::new(recipe.least_pivot);
-        let factor = Envelope::factor(&assembled.sizes, &assembled.interiors, &mut pivots)?;
+        let factor = BatchFactor::new(&ordering, occupancy, interiors, &mut pivots)?;
         for (row, lane) in factor.negatives() {
-            pivots.negatives.push((slots.of_interiors[cells.start + lane] + row) as u32);
+            let before = occupancy.rows(lane).take_while(|&other| other < row).count();
+            pivots.negatives.push((slots.of_interiors[cells.start + lane] + before) as u32);
         }
         if !shapes.are_sparse {
             form_fronts(shapes, &mut assembled, &factor, fronts);
         }
         let batch = Batch {
-            sizes: std::array::from_fn(|lane| assembled.sizes.get(lane).map_or(0, |&n| n as u32)),
+            occupancy: assembled.occupancy.clone(),
             couplings: leaves.stored_couplings(cells, &assembled.couplings),
             outer_rows: if recipe.reduces {
                 leaves.outer_rows(&assembled)
@@ -56,6 +60,7 @@ pub(super) fn eliminate_leaves<T: Stored>(
     };
     let done: Result<Vec<_>, Failure> =
         fronts.split(&wave.eliminated_list()).par_chunks_mut(LANES).zip(batches).map(run).collect();
+    drop(orderings);
     for (batch, pivots, unformed) in done? {
         memory.charge(batch.bytes())?;
         level.pivots.append(pivots);
@@ -77,7 +82,7 @@ pub(super) fn eliminate_leaves<T: Stored>(
 fn form_fronts(
     shapes: &Shapes,
     assembled: &mut Assembled,
-    factor: &Envelope<f64>,
+    factor: &BatchFactor<f64>,
     fronts: &mut [&mut [f64]],
 ) {
     let forms: Vec<Packed> = assembled.cells.clone().map(|cell| shapes.form(cell)).collect();
@@ -100,32 +105,34 @@ fn form_fronts(
 #[inline(always)]
 fn subtract_schur_updates<S: Simd>(
     simd: S,
-    factor: &Envelope<f64>,
+    factor: &BatchFactor<f64>,
     by_tile: &Lists<Entry>,
     forms: &[Packed],
     fronts: &mut [&mut [f64]],
 ) {
-    let first_row = |entries: &[Entry]| entries.iter().map(|entry| entry.column as usize).min();
-    let x = &mut Buffer::<[Lanes; 4]>::zeroed(factor.size())[..];
+    let x = &mut Buffer::<Quad>::zeroed(factor.size())[..];
     let side = 4 * by_tile.len();
     let sums = &mut Buffer::<[f64; 4]>::zeroed(LANES * side)[..];
-    // The first row of x that this tile or a later one is coupled to.
-    let mut first_wanted = usize::MAX;
-    for tile in (0..by_tile.len()).rev() {
-        let Some(first) = first_row(&by_tile[tile]) else { continue };
-        let top = 4 * tile;
-        first_wanted = first_wanted.min(first);
-        x.fill([[0.0; LANES]; 4]);
+    // From the rows of x that this tile is coupled to, and from those that it or a later one is.
+    let (mut reached, mut wanted) = (factor.paths(), factor.paths());
+    for tile in (0..by_tile.len()).rev().filter(|&tile| !by_tile[tile].is_empty()) {
+        let (top, coupled) = (4 * tile, by_tile[tile].iter().map(|entry| entry.column));
+        reached.clear();
+        reached.add(coupled.clone());
+        wanted.add(coupled);
+        for row in wanted.rows() {
+            x[row] = [[0.0; LANES]; 4];
+        }
         for entry in &by_tile[tile] {
             x[entry.column as usize][entry.row as usize - top][entry.lane as usize] = entry.value;
         }
-        factor.solve_from(first, FourVectors(simd), x);
+        factor.solve_along(reached.steps(), FourVectors(simd), x);
         for (row, lane) in factor.negatives() {
             for column in &mut x[row] {
                 column[lane] = -column[lane];
             }
         }
-        factor.solve_transposed_from(first_wanted, FourVectors(simd), x);
+        factor.solve_transposed_along(wanted.steps(), FourVectors(simd), x);
 
         // The update is summed by rows, each of which is one vector, and then transposed.
         for entry in by_tile.items_of(tile..by_tile.len()) {

@@ -1,12 +1,11 @@
 //! The cell steps of the finest level, [`LANES`] leaves at a time.
 //!
-//! A leaf is still sparse. It keeps the envelope factor L of its interior A_II and the entries of
+//! A leaf is still sparse. It keeps the sparse factor L of its interior A_II and the entries of
 //! its coupling A_BI, a fifth of the dense A_BI L⁻ᵀ that other cells keep.
 
 use super::cells::CellAction;
 use super::routes::Chunk;
-use crate::containers::lists::take_front;
-use crate::linalg::dense::envelope::{Envelope, Half, LaneByLane};
+use crate::linalg::batched::{BatchFactor, Half, LaneByLane, Occupancy};
 use crate::linalg::vector::Values;
 use crate::simd::{LANES, Simd, Stored, dispatch};
 use bytemuck::cast_slice_mut;
@@ -18,8 +17,8 @@ pub(crate) enum LeafBatch {
 }
 
 pub(crate) struct Batch<T> {
-    pub factor: Envelope<T>,
-    pub sizes: [u32; LANES],
+    pub factor: BatchFactor<T>,
+    pub occupancy: Occupancy,
     pub couplings: Box<[Coupling<T>]>,
     /// Empty unless the Schur complement is wanted.
     pub outer_rows: OuterRows,
@@ -86,8 +85,8 @@ impl LeafBatch {
                 Self::Double(batch) => doubles.push(&mut batch.factor),
             }
         }
-        Envelope::join(singles);
-        Envelope::join(doubles);
+        BatchFactor::join(singles);
+        BatchFactor::join(doubles);
     }
 
     pub(super) fn unknowns(&self) -> usize {
@@ -115,7 +114,7 @@ impl Batch<f64> {
         };
         Batch {
             factor: self.factor.round(),
-            sizes: self.sizes,
+            occupancy: self.occupancy,
             couplings: self.couplings.iter().map(round).collect(),
             outer_rows: self.outer_rows,
         }
@@ -172,11 +171,11 @@ impl<T: Stored> Batch<T> {
     fn bytes(&self) -> usize {
         let OuterRows { diagonal, links, .. } = &self.outer_rows;
         let outer = size_of_val(&diagonal[..]) + size_of_val(&links[..]);
-        self.factor.bytes() + size_of_val(&*self.couplings) + outer
+        self.factor.bytes() + self.occupancy.size() + size_of_val(&*self.couplings) + outer
     }
 
     fn unknowns(&self) -> usize {
-        self.sizes.iter().sum::<u32>() as usize
+        self.occupancy.unknowns()
     }
 
     /// Zeros for the interiors side by side.
@@ -243,17 +242,11 @@ impl<T: Stored> Batch<T> {
 
     /// Visits each interior value together with its place in the scratch.
     #[inline(always)]
-    fn pair<V: Values>(
-        &self,
-        mut interiors: &mut [V],
-        t: &mut [V],
-        visit: impl Fn(&mut V, &mut V),
-    ) {
-        for (lane, &size) in self.sizes.iter().enumerate() {
-            let interior = take_front(&mut interiors, size as usize);
-            let rows = t.as_chunks_mut::<LANES>().0;
-            for (x, row) in interior.iter_mut().zip(rows) {
-                visit(x, &mut row[lane]);
+    fn pair<V: Values>(&self, interiors: &mut [V], t: &mut [V], visit: impl Fn(&mut V, &mut V)) {
+        let mut interiors = interiors.iter_mut();
+        for lane in 0..LANES {
+            for (row, x) in self.occupancy.rows(lane).zip(&mut interiors) {
+                visit(x, &mut t[row * LANES + lane]);
             }
         }
     }

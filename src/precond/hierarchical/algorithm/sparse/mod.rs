@@ -8,13 +8,10 @@ mod project;
 mod summarize;
 
 use super::assemble::{Assembled, Leaves};
-use crate::linalg::dense::envelope::{Entry, Envelope};
+use crate::linalg::batched::{BatchFactor, Entry};
 use crate::precond::hierarchical::layout::{Groups, Shapes};
 use crate::precond::hierarchical::recipe::Recipe;
-use crate::simd::{LANES, Lanes};
-
-/// One row of four vectors, for each leaf of a batch.
-type Quad = [Lanes; 4];
+use crate::simd::LANES;
 
 /// The batches whose leaves are eliminated, and not yet all restricted.
 #[derive(Default)]
@@ -24,7 +21,7 @@ pub(super) struct SparseFronts {
 }
 
 pub(super) struct SparseBatch {
-    factor: Envelope<f64>,
+    factor: BatchFactor<f64>,
     couplings: Vec<Entry>,
     boundaries: Vec<Entry>,
     /// Its leaves that are not yet restricted.
@@ -71,7 +68,7 @@ impl SparseBatch {
         recipe: &Recipe<'_>,
         leaves: &Leaves<'_>,
         Assembled { cells, couplings, boundaries, .. }: Assembled,
-        factor: Envelope<f64>,
+        factor: BatchFactor<f64>,
         fronts: &mut [&mut [f64]],
     ) -> Self {
         let batch = Self { factor, couplings, boundaries, waiting: cells.len() };

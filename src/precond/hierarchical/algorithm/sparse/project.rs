@@ -1,8 +1,8 @@
 //! Wᵀ E W = Wᵀ A_BB W - (A_IB W)ᵀ A_II⁻¹ (A_IB W), for sparse fronts.
 
-use super::{Quad, SparseBatch};
+use super::SparseBatch;
+use crate::linalg::batched::{BatchFactor, Entry, FourVectors, Quad};
 use crate::linalg::dense::Packed;
-use crate::linalg::dense::envelope::{Entry, Envelope, FourVectors};
 use crate::precond::hierarchical::algorithm::assemble::of_lane;
 use crate::precond::hierarchical::layout::{Groups, Shapes};
 use crate::simd::{LANES, Simd, dispatch_wide};
@@ -51,7 +51,7 @@ impl Images {
 
     /// For these columns X, the lower triangle of -Xᵀ A_II⁻¹ X, row after row.
     #[inline(always)]
-    fn schur_updates<S: Simd>(mut self, simd: S, factor: &Envelope<f64>) -> Vec<Vec<Quad>> {
+    fn schur_updates<S: Simd>(mut self, simd: S, factor: &BatchFactor<f64>) -> Vec<Vec<Quad>> {
         for x in self.columns.chunks_mut(self.size.max(1)) {
             factor.solve(FourVectors(simd), x);
         }

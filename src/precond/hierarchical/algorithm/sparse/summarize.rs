@@ -1,14 +1,13 @@
 //! The diagonal blocks of sparse fronts, and their products with the preserved vectors.
 
-use super::{Quad, SparseBatch};
-use crate::containers::buffer::Buffer;
+use super::SparseBatch;
 use crate::containers::lists::Lists;
-use crate::linalg::dense::envelope::{Entry, Envelope, FourVectors};
+use crate::linalg::batched::{BatchInverse, Entry, FourVectors};
 use crate::precond::hierarchical::algorithm::assemble::{Leaves, of_lane};
 use crate::precond::hierarchical::algorithm::summary::{gather_preserved, start_of_squares};
 use crate::precond::hierarchical::layout::{Items, Shapes};
 use crate::precond::hierarchical::recipe::Recipe;
-use crate::simd::{LANES, Simd, dispatch_wide};
+use crate::simd::{LANES, dispatch_wide};
 use std::ops::Range;
 
 impl SparseBatch {
@@ -23,7 +22,7 @@ impl SparseBatch {
             front.fill(0.0);
         }
         self.multiply_preserved(recipe, leaves, cells.clone(), fronts);
-        let inverse = dispatch_wide!(|simd| invert(simd, &self.factor));
+        let inverse = self.factor.inverse();
         for (cell, front) in cells.zip(fronts) {
             let blocks = &mut front[start_of_squares(recipe, leaves.shapes, cell)..];
             self.sum_diagonal_blocks(leaves.shapes, cell, &inverse, blocks);
@@ -89,7 +88,7 @@ impl SparseBatch {
         &self,
         shapes: &Shapes,
         cell: usize,
-        inverse: &[Quad],
+        inverse: &BatchInverse<'_>,
         blocks: &mut [f64],
     ) {
         /// Entry (i, j) of this row's block, if j is this row, lies at `origin + i`.
@@ -98,7 +97,7 @@ impl SparseBatch {
             block: u32,
             origin: usize,
         }
-        let (lane, size, mut first) = (cell % LANES, self.factor.size(), 0);
+        let (lane, mut first) = (cell % LANES, 0);
         let mut rows = Vec::with_capacity(shapes.of(cell).front);
         for (block, number) in shapes.blocks(cell).zip(0..) {
             let row = |j| Row { block: number, origin: first + j * block.size - block.start };
@@ -116,9 +115,8 @@ impl SparseBatch {
         let by_block = Lists::bucketed(count, couplings.map(|e| (rows[e.row as usize].block, *e)));
         for entries in by_block.iter() {
             for (k, p) in entries.iter().enumerate() {
-                let column = &inverse[p.column as usize / 4 * size..][..size];
                 for q in &entries[k..] {
-                    let entry = column[q.column as usize][p.column as usize % 4][lane];
+                    let entry = inverse.entry(p.column, q.column)[lane];
                     // Two entries in one row meet twice on the diagonal.
                     let twice = if p.row == q.row && p.column != q.column { 2.0 } else { 1.0 };
                     let place = rows[p.row.min(q.row) as usize].origin + p.row.max(q.row) as usize;
@@ -127,19 +125,4 @@ impl SparseBatch {
             }
         }
     }
-}
-
-/// The lower triangle of A_II⁻¹, four columns after another.
-#[inline(always)]
-fn invert<S: Simd>(simd: S, factor: &Envelope<f64>) -> Buffer<Quad> {
-    let size = factor.size();
-    let mut inverse = Buffer::<Quad>::zeroed(size * size.div_ceil(4));
-    for (first, x) in (0..).step_by(4).zip(inverse.chunks_mut(size.max(1))) {
-        for (k, row) in x[first..].iter_mut().take(4).enumerate() {
-            row[k] = [1.0; LANES];
-        }
-        factor.solve_from(first, FourVectors(simd), x);
-        factor.solve_transposed_from(first, FourVectors(simd), x);
-    }
-    inverse
 }

@@ -3,11 +3,11 @@
 
 use super::{Front, Level};
 use crate::containers::lists::take_front;
-use crate::linalg::dense::envelope::{Envelope, FourVectors};
+use crate::linalg::batched::{FourVectors, Quad};
 use crate::linalg::dense::{self, Update};
 use crate::precond::hierarchical::factor::leaves::{Batch, LeafBatch, batches_of};
 use crate::precond::hierarchical::factor::{Chunk, Coupling};
-use crate::simd::{LANES, Lanes, Stored, dispatch_wide};
+use crate::simd::{LANES, Stored, dispatch_wide};
 use faer::Mat;
 use faer::reborrow::{Reborrow, ReborrowMut};
 use rayon::prelude::*;
@@ -52,21 +52,21 @@ impl<T: Stored> Level<'_, T> {
         let fronts: Vec<Front> =
             (task.first_cell..).take(task.kept.len()).map(|cell| self.front(cell)).collect();
         let (own, responses) =
-            (inverse_diagonal(&batch.factor), self.responses(batch, task.chunk, &fronts));
+            (batch.factor.inverse_diagonal(), self.responses(batch, task.chunk, &fronts));
         let (size, mut on_fronts) = (batch.factor.size(), Vec::new());
         for (lane, (front, kept)) in fronts.iter().zip(task.kept).enumerate() {
-            let (n, covariance) = (
-                batch.sizes[lane] as usize,
-                self.on_front(front, &std::mem::replace(kept, Mat::new())),
-            );
+            let rows: Vec<usize> = batch.occupancy.rows(lane).collect();
+            let (n, covariance) =
+                (rows.len(), self.on_front(front, &std::mem::replace(kept, Mat::new())));
             on_fronts
                 .extend(front.slots().zip(covariance.diagonal().column_vector().iter().copied()));
-            let w = Mat::from_fn(n, front.len(), |i, j| responses[j / 4 * size + i][j % 4][lane]);
+            let w =
+                Mat::from_fn(n, front.len(), |i, j| responses[j / 4 * size + rows[i]][j % 4][lane]);
             let mut weighted = Mat::zeros(n, front.len());
             dense::multiply(weighted.rb_mut(), Update::Replace, w.rb(), covariance.rb());
             let variances = take_front(&mut task.interiors, n);
-            for (variance, own) in variances.iter_mut().zip(&own) {
-                *variance = own[lane];
+            for (variance, &row) in variances.iter_mut().zip(&rows) {
+                *variance = own[row][lane];
             }
             for j in 0..front.len() {
                 for ((variance, w), weighted) in
@@ -80,12 +80,7 @@ impl<T: Stored> Level<'_, T> {
     }
 
     /// W of each leaf, four columns after another.
-    fn responses<U: Stored>(
-        &self,
-        batch: &Batch<U>,
-        chunk: &Chunk,
-        fronts: &[Front],
-    ) -> Vec<[Lanes; 4]> {
+    fn responses<U: Stored>(&self, batch: &Batch<U>, chunk: &Chunk, fronts: &[Front]) -> Vec<Quad> {
         let (factor, size, twins) =
             (&batch.factor, batch.factor.size(), self.steps.routes.halo.twins());
         let halo = &twins[twins.partition_point(|twin| (twin.copy as usize) < chunk.first_slot)..];
@@ -106,26 +101,4 @@ impl<T: Stored> Level<'_, T> {
         });
         x
     }
-}
-
-/// Entry j of the diagonal of (L Lᵀ)⁻¹ is ‖L⁻¹ e_j‖².
-fn inverse_diagonal<U: Stored>(factor: &Envelope<U>) -> Vec<Lanes> {
-    let size = factor.size();
-    let (mut diagonal, mut x) =
-        (vec![[0.0; LANES]; size.next_multiple_of(4)], vec![[[0.0; LANES]; 4]; size]);
-    dispatch_wide!(|simd| for (first, sums) in
-        (0..size).step_by(4).zip(diagonal.as_chunks_mut::<4>().0)
-    {
-        x.fill([[0.0; LANES]; 4]);
-        for (k, row) in x[first..].iter_mut().take(4).enumerate() {
-            row[k] = [1.0; LANES];
-        }
-        factor.solve_from(first, FourVectors(simd), &mut x);
-        for row in &x[first..] {
-            for (sum, entry) in sums.as_flattened_mut().iter_mut().zip(row.as_flattened()) {
-                *sum += entry * entry;
-            }
-        }
-    });
-    diagonal
 }
