@@ -34,7 +34,12 @@ impl Occupancy {
         all.sort_by_key(|&(offset, _)| offset);
         let lanes = |row: &[(u32, usize)]| row.iter().map(|&(_, lane)| 1 << lane).sum();
         let aligned = Self(all.chunk_by(|p, q| p.0 == q.0).map(lanes).collect());
-        if 2 * aligned.size() <= 3 * leading.size() { aligned } else { leading }
+        if aligned.size() <= Self::most_rows(leading.size()) { aligned } else { leading }
+    }
+
+    /// Of a batch whose largest matrix has this `size`.
+    pub fn most_rows(size: usize) -> usize {
+        size + size / 2
     }
 
     #[inline(always)]

@@ -6,6 +6,7 @@ use super::shapes::Shapes;
 use super::sharing::Sharing;
 use crate::containers::lists::offsets;
 use crate::linalg::NONE;
+use crate::linalg::batched::Occupancy;
 use crate::linalg::dense::panel::PANEL;
 use crate::precond::hierarchical::factor::{
     CellStep, Chunk, GroupStep, Halo, Imports, Routes, panel_entries,
@@ -220,7 +221,9 @@ impl Draft {
         foreign.dedup();
 
         let scratch = |cell| match shapes.of(cell) {
-            shape if shapes.are_leaves => (LANES * shape.interior).max(shape.front),
+            shape if shapes.are_leaves => {
+                (LANES * Occupancy::most_rows(shape.interior)).max(shape.front)
+            }
             shape => shape.interior + shape.front,
         };
         let step = |group| GroupStep { size: shapes.size(group) as u32, kept: 0, target: 0 };
