@@ -110,18 +110,19 @@ fn bad_points_are_named_by_row() {
 
 #[test]
 fn points_that_nearly_coincide_are_right_or_refused() {
-    // Within one link of conductance 1, the currents are the gap and its opposite.
-    let close = |gap: f64| {
+    // Along one link, the currents between two points are their gap times those between its ends.
+    let close = |start: f64, gap: f64| {
         run(&format!(
-            "domain: Grid(cells: [200, 200], size: [200, 200]), scheme: FiniteElement, task: Resistance(points: [[3, 5], [100, 100], [{}, 100], [101, 100]])",
-            100.0 + gap
+            "domain: Grid(cells: [200, 200], size: [200, 200]), scheme: FiniteElement, task: Resistance(points: [[3, 5], [{start}, 100], [{}, 100], [100, 100], [101, 100]])",
+            start + gap
         ))
     };
-    let gap = 0.5f64.powi(20);
-    let report = close(gap);
-    let found = report.resistance().unwrap();
-    assert_near(found[1][2].unwrap(), gap * gap * found[1][3].unwrap(), 1e-6);
-    let report = close(0.5f64.powi(45));
+    for (start, gap) in [(100.0, 0.5f64.powi(20)), (100.375, 0.5f64.powi(22))] {
+        let report = close(start, gap);
+        let found = report.resistance().unwrap();
+        assert_near(found[1][2].unwrap(), gap * gap * found[3][4].unwrap(), 1e-6);
+    }
+    let report = close(100.0, 0.5f64.powi(45));
     assert!(
         report.resistance().is_none() || report.resistance().unwrap()[1][2] == Some(0.0),
         "{report}"

@@ -35,6 +35,13 @@ impl Terminal {
     fn weight_of(&self, unknown: usize) -> f64 {
         self.weights.iter().find(|&&(i, _)| i == unknown).map_or(0.0, |&(_, weight)| weight)
     }
+
+    /// What enters at each unknown if a unit current flows from here to the `other`.
+    fn currents_to(&self, other: &Self) -> impl Iterator<Item = (usize, f64)> {
+        let entering = self.weights.iter().map(|&(i, weight)| (i, weight - other.weight_of(i)));
+        let leaving = other.weights.iter().filter(|&&(i, _)| self.weight_of(i) == 0.0);
+        entering.chain(leaving.map(|&(i, weight)| (i, -weight)))
+    }
 }
 
 /// A unit current from one terminal to another.
@@ -185,17 +192,12 @@ impl<'a> Circuit<'a> {
     /// A lower bound on the resistance from a terminal to any other. That is bᵀA⁻¹b for the currents b,
     /// and A is no larger than the diagonal that holds twice the links of each unknown.
     fn least_resistance(&self, from: &Terminal) -> f64 {
-        let term = |unknown: usize, current: f64| {
+        let term = |(unknown, current): (usize, f64)| {
             let mut links = 0.0;
             self.system.for_links(unknown, |_, weight| links += weight.abs());
             current * current / (2.0 * links)
         };
-        let bound = |to: &Terminal| {
-            let entering =
-                from.weights.iter().map(|&(i, weight)| term(i, weight - to.weight_of(i)));
-            let leaving = to.weights.iter().filter(|&&(i, _)| from.weight_of(i) == 0.0);
-            entering.chain(leaving.map(|&(i, weight)| term(i, weight))).sum::<f64>()
-        };
+        let bound = |to: &Terminal| from.currents_to(to).map(term).sum::<f64>();
         let is_other =
             |to: &&Terminal| to.reference == from.reference && to.weights != from.weights;
         self.terminals.iter().filter(is_other).map(bound).fold(f64::INFINITY, f64::min)
@@ -206,10 +208,7 @@ impl<'a> Circuit<'a> {
 fn difference(x: &WideVector, from: &Terminal, to: &Terminal) -> f64 {
     let Some(&(first, _)) = from.weights.first() else { return 0.0 };
     let level: Wide = x.at(first);
-    let above = |end: &Terminal| {
-        end.weights.iter().map(|&(i, weight)| weight * x.at(i).minus(level)).sum::<f64>()
-    };
-    above(from) - above(to)
+    from.currents_to(to).map(|(i, current)| current * x.at(i).minus(level)).sum()
 }
 
 /// The system with each of the `grounds` tied to zero as firmly as to its neighbours.
