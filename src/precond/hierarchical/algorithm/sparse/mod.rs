@@ -26,6 +26,8 @@ pub(super) struct SparseBatch {
     boundaries: Vec<Entry>,
     /// Its leaves that are not yet restricted.
     waiting: usize,
+    /// As counted at first: the factor's share of its pattern changes as other batches come and go.
+    bytes: usize,
 }
 
 impl SparseFronts {
@@ -34,7 +36,7 @@ impl SparseFronts {
     }
 
     pub fn push(&mut self, batch: SparseBatch) {
-        self.bytes += batch.bytes();
+        self.bytes += batch.bytes;
         self.batches.push(Some(batch));
     }
 
@@ -44,7 +46,7 @@ impl SparseFronts {
             batch.waiting == 0
         };
         let done = self.batches.get_mut(cell / LANES).and_then(|batch| batch.take_if(is_last));
-        self.bytes -= done.map_or(0, |batch| batch.bytes());
+        self.bytes -= done.map_or(0, |batch| batch.bytes);
     }
 
     /// Writes Wᵀ E W for some `cells` of one batch. Each group's record holds its W.
@@ -71,12 +73,9 @@ impl SparseBatch {
         factor: BatchFactor<f64>,
         fronts: &mut [&mut [f64]],
     ) -> Self {
-        let batch = Self { factor, couplings, boundaries, waiting: cells.len() };
+        let bytes = factor.bytes() + size_of_val(&couplings[..]) + size_of_val(&boundaries[..]);
+        let batch = Self { factor, couplings, boundaries, waiting: cells.len(), bytes };
         batch.summarize(recipe, leaves, cells, fronts);
         batch
-    }
-
-    fn bytes(&self) -> usize {
-        self.factor.bytes() + size_of_val(&self.couplings[..]) + size_of_val(&self.boundaries[..])
     }
 }
